@@ -1,0 +1,35 @@
+"""Rank ANOCOVA trend tests for gridded climate data. These names are the whole public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from climrank.errors import ClimrankWarning, InputError
+from climrank.version import __version__
+
+if TYPE_CHECKING:
+    from climrank.stats.anocova import RankTestResult, rank_anocova, rank_anova
+
+# Imported on first use, so that `climrank --help` does not wait for xarray or numba.
+_HOMES = {
+    "stats.anocova": ("RankTestResult", "rank_anocova", "rank_anova"),
+}
+
+__all__ = [
+    "ClimrankWarning",
+    "InputError",
+    "RankTestResult",
+    "__version__",
+    "rank_anocova",
+    "rank_anova",
+]
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"climrank.{module}"), name)
+    raise AttributeError(f"module 'climrank' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,48 @@
+"""The one error and the one warning that climrank addresses to its user."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input or wrong usage. The message names the cause and the remedy."""
+
+
+class ClimrankWarning(UserWarning):
+    """Something about the input that the user should know before reporting a result."""
+
+
+def warn(message: str) -> None:
+    """Warn the user, also from a task on a remote dask worker."""
+    forward = getattr(sys.modules.get("distributed"), "warn", warnings.warn)
+    forward(message, ClimrankWarning, stacklevel=3)
+
+
+def listed(names: Iterable[object], limit: int = 12) -> str:
+    """Join names for a message, leaving out the tail of a long list."""
+    texts = [str(name) for name in names]
+    more = f" and {len(texts) - limit} more" if len(texts) > limit else ""
+    return ", ".join(texts[:limit]) + more
+
+
+def unknown(what: str, given: object, choices: Iterable[object]) -> InputError:
+    """Build the error for a name that is not among the choices."""
+    names = [str(choice) for choice in choices]
+    close = difflib.get_close_matches(str(given), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return InputError(f"Unknown {what} {given!r}.{hint} Choose from: {listed(names, 40)}.")
+
+
+def require_choice(what: str, given: object, choices: Iterable[object]) -> None:
+    """Raise `unknown` unless `given` is among the choices."""
+    allowed = list(choices)
+    if given not in allowed:
+        raise unknown(what, given, allowed)
+
+
+def require_level(name: str, value: float) -> None:
+    """Raise unless `value` can be a significance level."""
+    if not 0 < value < 1:
+        raise InputError(f"{name} must lie between 0 and 1, not {value}. For 5%, give 0.05.")
