@@ -7,10 +7,12 @@ from climrank.errors import ClimrankWarning, InputError
 from climrank.version import __version__
 
 if TYPE_CHECKING:
+    from climrank.analysis.trend import trend_test
     from climrank.stats.anocova import RankTestResult, rank_anocova, rank_anova
 
 # Imported on first use, so that `climrank --help` does not wait for xarray or numba.
 _HOMES = {
+    "analysis.trend": ("trend_test",),
     "stats.anocova": ("RankTestResult", "rank_anocova", "rank_anova"),
 }
 
@@ -21,6 +23,7 @@ __all__ = [
     "__version__",
     "rank_anocova",
     "rank_anova",
+    "trend_test",
 ]
 
 

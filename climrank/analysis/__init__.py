@@ -1,0 +1,1 @@
+"""The tests on xarray and dask: selection, alignment, chunking and whole-map steps."""

@@ -1,0 +1,158 @@
+"""Covariates on a field's time steps, matched by date label whatever the two calendars."""
+
+from collections.abc import Hashable, Iterable, Mapping
+
+import numpy as np
+import xarray as xr
+
+from climrank.arrays import Floats, Ints, Mask, run_starts
+from climrank.axes import time_coordinate
+from climrank.errors import InputError, warn
+from climrank.timeaxis import INTERVAL_MONTHS, TimeAxis, month_ranges, month_starts
+
+Covariates = xr.DataArray | Iterable[xr.DataArray] | Mapping[Hashable, xr.DataArray] | None
+
+STEP = "__step"
+MIN_DAYS_SHARE = 0.8
+"""The share of its days that a month needs for a daily index to have a mean."""
+
+
+def as_indices(covariates: Covariates, field_dims: Iterable[Hashable]) -> list[xr.DataArray]:
+    """List the covariates one by one. A dimension that the field lacks counts them."""
+    if covariates is None:
+        return []
+    if isinstance(covariates, Mapping):
+        given = [c.rename(k) if isinstance(c, xr.DataArray) else c for k, c in covariates.items()]
+    else:
+        given = [covariates] if isinstance(covariates, xr.DataArray) else list(covariates)
+    if not all(isinstance(index, xr.DataArray) for index in given):
+        raise InputError(
+            "Covariates must be xarray DataArrays with dates, so that they can be aligned. Use "
+            "climrank.read_index for a file, or climrank.rank_anocova for plain arrays."
+        )
+    indices = []
+    for index in given:
+        known = {*field_dims, *time_coordinate(index, "A covariate").dims}
+        extra = [dim for dim in index.dims if dim not in known]
+        if len(extra) > 1:
+            raise InputError(
+                f"A covariate has the dimensions {index.dims}. Beside time and the field's own "
+                "dimensions it may have one, which counts the covariates."
+            )
+        parts = range(index.sizes[extra[0]]) if extra else ()
+        indices += [index.isel({extra[0]: i}, drop=True) for i in parts] or [index]
+    return indices
+
+
+def month_spans(time: xr.DataArray, axis: TimeAxis) -> tuple[Ints, Ints]:
+    """Return the first and the last month that each time step stands for."""
+    if all(name in time.coords for name in INTERVAL_MONTHS):
+        first, last = (time[name].to_numpy() for name in INTERVAL_MONTHS)
+        return first, last
+    length = max(axis.step.months, 1)
+    if length == 12:
+        first = axis.year * 12
+    else:  # stamped on its first day, on its last day, or in its middle
+        before = np.select([axis.day == 1, axis.day >= 28], [0, length - 1], length // 2)
+        first = axis.months - before
+    return first, first + length - 1
+
+
+def align(index: xr.DataArray, axis: TimeAxis, spans: tuple[Ints, Ints], lag: int) -> xr.Variable:
+    """Return the index `lag` months before each step, NaN where it has no value.
+
+    The result keeps the index's other dimensions, and has the steps on its last axis.
+    """
+    time = time_coordinate(index, "A covariate")
+    own = TimeAxis.of(time.to_numpy())
+    ordered = index.variable.transpose(..., *time.dims)
+    values = np.asarray(ordered.to_numpy(), dtype=float)
+    if np.isinf(values).any():
+        raise InputError(f"The index {index_name(index)} has infinite values. Use NaN for gaps.")
+    if len(np.unique(own.slots(own.step))) < len(own):
+        raise InputError(f"The index {index_name(index)} has a date twice. Keep one of each.")
+
+    if own.step.per_day and not axis.step.months:
+        matched = _by_day(values, own, axis, lag)
+    else:
+        months, monthly = _monthly(values, own, month_spans(time, own))
+        first, last = spans[0] - lag, spans[1] - lag
+        total = np.zeros((*values.shape[:-1], len(axis)))
+        for offset in range(int((last - first).max()) + 1):
+            total += np.where(first + offset <= last, _look_up(months, monthly, first + offset), 0)
+        matched = total / (last - first + 1)
+    return xr.Variable((*ordered.dims[:-1], STEP), matched)
+
+
+def _look_up(keys: Ints, values: Floats, wanted: Ints) -> Floats:
+    place = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+    return np.where(keys[place] == wanted, values[..., place], np.nan)
+
+
+def _means(labels: Ints, values: Floats) -> tuple[Ints, Floats, Floats]:
+    """Return the sorted distinct labels, with the mean and the count of their valid values."""
+    order = np.argsort(labels, kind="stable")
+    starts, ordered = run_starts(labels[order]), values[..., order]
+    counts = np.add.reduceat((~np.isnan(ordered)).astype(float), starts, axis=-1)
+    totals = np.add.reduceat(np.nan_to_num(ordered), starts, axis=-1)
+    return labels[order][starts], totals / np.where(counts > 0, counts, np.nan), counts
+
+
+def _month_lengths(months: Ints, calendar: str) -> Floats:
+    return month_starts(months + 1, calendar) - month_starts(months, calendar)
+
+
+def _by_day(values: Floats, own: TimeAxis, axis: TimeAxis, lag: int) -> Floats:
+    keys, daily, _ = _means(own.months * 32 + own.day, values)
+    months = axis.months - lag
+    # 30 February, of a 360-day calendar or after a lag, takes the month's last day.
+    day = np.minimum(axis.day, _month_lengths(months, own.calendar).astype(np.int64))
+    return _look_up(keys, daily, months * 32 + day)
+
+
+def _monthly(values: Floats, own: TimeAxis, spans: tuple[Ints, Ints]) -> tuple[Ints, Floats]:
+    if own.step.months:
+        lengths = spans[1] - spans[0] + 1
+        steps = np.repeat(np.arange(len(own)), lengths)
+        within = np.arange(len(steps)) - (lengths.cumsum() - lengths)[steps]
+        return _means(spans[0][steps] + within, values[..., steps])[:2]
+    months, means, counts = _means(own.months, values)
+    expected = np.floor(_month_lengths(months, own.calendar) / own.step.size + 1e-6)
+    return months, np.where(counts >= MIN_DAYS_SHARE * expected, means, np.nan)
+
+
+def index_name(index: xr.DataArray) -> str:
+    """Name an index for messages and provenance."""
+    name = "covariate" if index.name is None else str(index.name)
+    source = index.attrs.get("source")
+    return f"{name} ({source})" if source else name
+
+
+def covered_steps(
+    indices: list[xr.DataArray], aligned: list[xr.Variable], axis: TimeAxis, lag: int
+) -> Mask:
+    """Mark the steps that every index covers. Warn of the rest, or refuse if they are many."""
+    covered = np.ones(len(axis), bool)
+    lacks = []
+    for index, values in zip(indices, aligned, strict=True):
+        present = ~np.isnan(values.to_numpy()).reshape(-1, len(axis)).all(axis=0)
+        if not present.all():
+            lacks.append(f"{index_name(index)} lacks {month_ranges(axis.months[~present] - lag)}")
+        covered &= present
+    if not lacks:
+        return covered
+    cause = f"The index {'; '.join(lacks)}"
+    count = f"{covered.sum():,} of the {len(axis):,} time steps ({axis.span()})"
+    if not covered.any():
+        raise InputError(
+            f"{cause}, so it does not overlap the record ({axis.span()}). Give an index that "
+            "covers the --period. For a climate model, compute it from the same run with --psl."
+        )
+    if covered.mean() <= 0.5:
+        years = axis.year[covered]
+        raise InputError(
+            f"{cause}, so it covers only {count}. Test the overlap on purpose with "
+            f"--period {years[0]}/{years[-1]}, or give a longer index."
+        )
+    warn(f"{cause}. Testing the overlap: {count}.")
+    return covered

@@ -1,0 +1,125 @@
+"""What to test, and how."""
+
+import re
+from dataclasses import dataclass, fields
+from typing import Literal
+
+import numpy as np
+
+from climrank.errors import InputError, require_choice, require_level
+from climrank.stats.resampling import Method, Null
+from climrank.stats.scores import ScoreForm, Scores, Scoring
+from climrank.timeaxis import month_from_name, months_from_initials
+
+Frequency = Literal["monthly", "seasonal", "yearly"]
+Aggregate = Literal["mean", "total", "max", "wetdays"]
+
+_FREQUENCIES: dict[str, Frequency] = {
+    "monthly": "monthly",
+    "seasonal": "seasonal",
+    "yearly": "yearly",
+    "annual": "yearly",
+}
+_AGGREGATES: dict[str, Aggregate] = {
+    "mean": "mean",
+    "total": "total",
+    "sum": "total",
+    "max": "max",
+    "maximum": "max",
+    "wetdays": "wetdays",
+}
+
+
+def parse_season(text: str) -> tuple[int, ...]:
+    """Read a run of months: "DJF", "Nov-Mar", "11-3", "12,1,2" or "July"."""
+    words = re.split(r"\s*[-–,]\s*", text.strip())
+    months = [int(word) if word.isdecimal() else month_from_name(word) or 0 for word in words]
+    if all(1 <= month <= 12 for month in months):
+        length = (months[-1] - months[0]) % 12 + 1
+        run = tuple((months[0] + i - 1) % 12 + 1 for i in range(length))
+        if tuple(months) == run or (len(months) == 2 and "," not in text):
+            return run
+    elif initials := months_from_initials(text.strip()):
+        return initials
+    raise InputError(
+        f"Cannot read the season {text!r}. Give consecutive months, such as DJF, JJAS, Nov-Mar, "
+        "11-3 or Jan."
+    )
+
+
+def parse_resample(text: str) -> tuple[Frequency, Aggregate]:
+    """Read "yearly-max", "monthly-total" and the like. A frequency alone means its mean."""
+    frequency, *rest = re.split(r"[-:_\s]+", text.strip().lower())
+    aggregate = "".join(rest) or "mean"
+    require_choice("resampling period (as in yearly-mean)", frequency, _FREQUENCIES)
+    require_choice("resampling statistic (as in yearly-mean)", aggregate, _AGGREGATES)
+    return _FREQUENCIES[frequency], _AGGREGATES[aggregate]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrendOptions:
+    """The keyword arguments of `trend_test`, checked. Its docstring describes them."""
+
+    alpha: float = 0.05
+    fdr_level: float | None = None
+    confidence: float = 0.95
+    robust: bool = True
+    scores: Scores = "wilcoxon"
+    covariate_scores: Scores | None = None
+    score_form: ScoreForm = "approximate"
+    covariate_degree: int = 1
+    method: Method = "asymptotic"
+    n_resamples: int = 9999
+    seed: int = 0
+    min_coverage: float = 0.7
+    season: str | None = None
+    resample: str | None = None
+    wet_threshold: float | None = None
+    lag: int = 0
+
+    def __post_init__(self) -> None:
+        _ = self.scoring, self.null, self.months, self.resampling
+        require_level("The FDR level", self.false_discovery_rate)
+        require_level("The confidence", self.confidence)
+        if not 0 <= self.min_coverage <= 1:
+            raise InputError(
+                f"The minimum coverage is a share from 0 to 1, such as 0.7, not {self.min_coverage}."
+            )
+        if self.wet_threshold is not None and not 0 <= self.wet_threshold < np.inf:
+            raise InputError(f"The wet-day threshold must be 0 or more, not {self.wet_threshold}.")
+        if not isinstance(self.lag, int | np.integer):
+            raise InputError(f"The lag must be a whole number of months, not {self.lag!r}.")
+
+    @property
+    def scoring(self) -> Scoring:
+        return Scoring.of(
+            self.scores, self.covariate_scores, self.score_form, self.covariate_degree
+        )
+
+    @property
+    def null(self) -> Null:
+        return Null(self.method, self.n_resamples, self.seed, self.alpha)
+
+    @property
+    def false_discovery_rate(self) -> float:
+        return self.alpha if self.fdr_level is None else self.fdr_level
+
+    @property
+    def months(self) -> tuple[int, ...] | None:
+        return None if self.season is None else parse_season(self.season)
+
+    @property
+    def resampling(self) -> tuple[Frequency, Aggregate] | None:
+        return None if self.resample is None else parse_resample(self.resample)
+
+    def as_record(self) -> dict[str, object]:
+        """Return the options as JSON values, a score function of the user's own by its name."""
+        record: dict[str, object] = {}
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if callable(value):
+                value = f"user-defined ({getattr(value, '__name__', 'function')})"
+            record[field.name] = value.item() if isinstance(value, np.generic) else value
+        record["fdr_level"] = float(self.false_discovery_rate)
+        record["resample"] = self.resampling and "-".join(self.resampling)
+        return record

@@ -1,0 +1,157 @@
+"""From a field's time axis, the covariates and the options to a ready kernel. Reads no values."""
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from climrank.analysis.aggregation import Aggregation, Periods
+from climrank.analysis.alignment import (
+    STEP,
+    Covariates,
+    align,
+    as_indices,
+    covered_steps,
+    month_spans,
+)
+from climrank.analysis.options import TrendOptions
+from climrank.arrays import Array, Floats, Ints
+from climrank.axes import time_coordinate
+from climrank.errors import InputError, warn
+from climrank.stats.robust import MIN_YEARS, Cells
+from climrank.stats.trend import TrendKernel
+from climrank.timeaxis import Step, TimeAxis, month_starts
+
+COVARIATE = "__covariate"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to test one field."""
+
+    options: TrendOptions
+    time_dim: Hashable
+    steps: Ints
+    """The positions, in time order, of the field's steps that take part."""
+    axis: TimeAxis
+    step: Step
+    indices: list[xr.DataArray]
+    covariates: xr.Variable
+    """Shape (..., STEP, COVARIATE), on the steps of the series under test."""
+    years: Ints
+    aggregation: Aggregation
+    kernel: TrendKernel
+
+    def select(self, field: xr.DataArray) -> xr.DataArray:
+        """Keep the steps that take part."""
+        if (np.diff(self.steps) == 1).all():
+            return field.isel({self.time_dim: slice(self.steps[0], self.steps[-1] + 1)})
+        return field.isel({self.time_dim: self.steps})
+
+    @property
+    def tester(self) -> Callable[[Array, Array], Floats]:
+        """The function of values and covariates that goes to the workers."""
+        return partial(_test, self.aggregation, self.kernel)
+
+
+def _test(
+    aggregation: Aggregation, kernel: TrendKernel, values: Array, covariates: Array
+) -> Floats:
+    return kernel(aggregation(values), covariates)
+
+
+def make_plan(field: xr.DataArray, covariates: Covariates, options: TrendOptions) -> Plan:
+    """Select the season, align the covariates, and lay out the periods and the years."""
+    if not isinstance(field, xr.DataArray) or field.dtype.kind not in "biuf" or not field.size:
+        raise InputError(
+            "The field must be one xarray DataArray of numbers, and not empty. From a Dataset, "
+            'pick a variable, as in dataset["pr"]; for plain arrays use climrank.rank_anocova.'
+        )
+    time = time_coordinate(field)
+    whole = TimeAxis.of(time.to_numpy())
+    step, spans = whole.step, month_spans(time, whole)
+    steps = _steps_in_season(whole, spans, options.months)
+
+    indices = as_indices(covariates, field.dims)
+    indices = [_on_grid(index, field, time.dims[0]) for index in indices]
+    aligned = [align(index, whole, spans, options.lag)[..., steps] for index in indices]
+    covered = covered_steps(indices, aligned, whole[steps], options.lag)
+    steps, stacked = steps[covered], _stack(aligned, len(steps))[..., covered, :]
+
+    periods = None
+    if options.resampling:
+        periods = Periods.of(whole[steps], step, options.resampling[0], options.months)
+        steps = steps[periods.kept]
+        means = periods.mean(stacked.to_numpy()[..., periods.kept, :].swapaxes(-1, -2))
+        stacked = xr.Variable(stacked.dims, means.swapaxes(-1, -2))
+        first, last = periods.first_month, periods.first_month + periods.n_months - 1
+        days = (month_starts(first, whole.calendar) + month_starts(last + 1, whole.calendar)) / 2
+    else:
+        last, days = spans[1][steps], whole.days[steps]
+
+    # A season that crosses New Year belongs to the year in which it ends.
+    years = (last + 12 - options.months[-1] if options.months else last) // 12
+    if options.robust and len(np.unique(years)) < MIN_YEARS:
+        warn(
+            f"The robust test, the FDR and the slope need {MIN_YEARS} years, and the record "
+            f"({whole[steps].span()}) is shorter. Only the paper's test is given."
+        )
+    options.null.require_feasible(len(days), field.size // len(whole))
+    kernel = TrendKernel(
+        decades=(days - days[0]) / (10 * whole.year_length),
+        cells=Cells.of(years, last % 12) if options.robust else None,
+        scoring=options.scoring,
+        null=options.null,
+        min_valid=math.ceil(options.min_coverage * len(days) - 1e-9),
+        confidence=options.confidence,
+    )
+    axis = whole[steps]
+    aggregation = Aggregation.of(field, axis, step, periods, options)
+    return Plan(
+        options, time.dims[0], steps, axis, step, indices, stacked, years, aggregation, kernel
+    )
+
+
+def _steps_in_season(
+    axis: TimeAxis, spans: tuple[Ints, Ints], season: tuple[int, ...] | None
+) -> Ints:
+    order = np.argsort(axis.days, kind="stable")
+    repeated = np.flatnonzero(np.diff(axis.days[order]) == 0)
+    if len(repeated):
+        raise InputError(
+            f"The field has the time {axis.label(order[repeated[0]])} more than once. Open its "
+            "files with climrank.open_field, which settles overlaps, or drop the duplicates."
+        )
+    if season is None:
+        return order
+    first, last = spans[0][order], spans[1][order]
+    offset = (first - (season[0] - 1)) % 12
+    inside = offset + (last - first) < len(season)
+    if not inside.any():
+        raise InputError(
+            f"No step of this {axis.step} record ({axis.span()}) lies within the season. Change "
+            "or leave out --season."
+        )
+    return order[inside]
+
+
+def _on_grid(index: xr.DataArray, field: xr.DataArray, time_dim: Hashable) -> xr.DataArray:
+    """Match, by label, the dimensions that an index shares with the field."""
+    own = time_coordinate(index, "A covariate").dims[0]
+    try:
+        return xr.align(index, field, join="exact", exclude={own, time_dim}, copy=False)[0]
+    except ValueError as error:
+        raise InputError(
+            f"A covariate's coordinates differ from the field's: {error}. Select the same ones."
+        ) from error
+
+
+def _stack(aligned: list[xr.Variable], n_steps: int) -> xr.Variable:
+    if not aligned:
+        return xr.Variable((STEP, COVARIATE), np.empty((n_steps, 0)))
+    sizes = {dim: size for values in aligned for dim, size in values.sizes.items()}
+    stacked = xr.Variable.concat([values.set_dims(sizes) for values in aligned], COVARIATE)
+    return stacked.transpose(..., STEP, COVARIATE)

@@ -1,0 +1,127 @@
+"""The trend test at every gridpoint."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from climrank.analysis.alignment import STEP, Covariates
+from climrank.analysis.options import TrendOptions
+from climrank.analysis.plan import COVARIATE, Plan, make_plan
+from climrank.analysis.result import FIELD, assemble
+from climrank.stats.resampling import Method, as_seed
+from climrank.stats.scores import ScoreForm, Scores
+
+
+def trend_test(
+    field: xr.DataArray,
+    covariates: Covariates = None,
+    *,
+    alpha: float = 0.05,
+    fdr_level: float | None = None,
+    confidence: float = 0.95,
+    robust: bool = True,
+    season: str | None = None,
+    resample: str | None = None,
+    wet_threshold: float | None = None,
+    lag: int = 0,
+    min_coverage: float = 0.7,
+    scores: Scores = "wilcoxon",
+    covariate_scores: Scores | None = None,
+    score_form: ScoreForm = "approximate",
+    covariate_degree: int = 1,
+    method: Method = "asymptotic",
+    n_resamples: int = 9999,
+    rng: int | np.random.Generator | None = 0,
+) -> xr.Dataset:
+    """Test every series of a field for a trend in time, adjusted for covariates.
+
+    Each series uses the steps at which it and all covariates have a value. The result is lazy
+    if the field is backed by dask, whatever its chunks.
+
+    Parameters
+    ----------
+    field : DataArray
+        With one dimension of dates, on any CF calendar. Its other dimensions are kept.
+    covariates : DataArray, several of them, or Dataset, optional
+        Indices over time. A monthly one is matched by year and month, a daily one by day.
+    alpha, fdr_level, confidence : float
+        The tests' level; the false discovery rate (default: `alpha`); the slope's interval.
+    robust : bool
+        False gives the paper's test alone, without the robust test, the FDR and the slope.
+    season : str, optional
+        A run of months, such as "DJF" or "Nov-Mar".
+    resample : str, optional
+        "monthly", "seasonal" or "yearly", then "-mean", "-total", "-max" or "-wetdays".
+        Incomplete periods are dropped.
+    wet_threshold : float, optional
+        Days below this many mm/day count as dry. For "-wetdays" the default is 1.
+    lag : int
+        The months by which the covariates lead the field.
+    min_coverage : float
+        The share of the time steps that a series needs.
+    scores, covariate_scores, score_form, covariate_degree, method, n_resamples, rng
+        As in `rank_anocova`. `method` applies to the paper's tests, not to the robust one.
+
+    Returns
+    -------
+    Dataset
+        `reject` is the paper's test, which assumes exchangeable steps; `robust_reject` allows
+        for serial dependence; `fdr_reject` also for the number of gridpoints. Decisions are 1, 0
+        or NaN (not tested; `status` and `robust_status` say why).
+
+    Examples
+    --------
+    >>> time = xr.date_range("1981-01-01", periods=360, freq="MS")
+    >>> noise = np.random.default_rng(0).normal(size=360)  # synthetic
+    >>> field = xr.DataArray(np.arange(360) / 120 + noise, {"time": time})
+    >>> result = trend_test(field)
+    >>> int(result.robust_reject), round(float(result.slope))
+    (1, 1)
+    """
+    options = TrendOptions(
+        alpha=alpha,
+        fdr_level=fdr_level,
+        confidence=confidence,
+        robust=robust,
+        season=season,
+        resample=resample,
+        wet_threshold=wet_threshold,
+        lag=lag,
+        min_coverage=min_coverage,
+        scores=scores,
+        covariate_scores=covariate_scores,
+        score_form=score_form,
+        covariate_degree=covariate_degree,
+        method=method,
+        n_resamples=n_resamples,
+        seed=as_seed(rng),
+    )
+    plan = make_plan(field, covariates, options)
+    series = plan.select(field).variable
+    if series.chunks is not None and len(series.chunksizes[plan.time_dim]) > 1:
+        # `allow_rechunk` would multiply the size of a chunk by the number of chunks in time.
+        chunks: dict[Any, Any] = dict.fromkeys(series.dims, "auto") | {plan.time_dim: -1}
+        series = series.chunk(chunks)
+    return assemble(apply_kernel(series, plan), field, plan)
+
+
+def apply_kernel(series: xr.Variable, plan: Plan) -> xr.Variable:
+    """Run the kernel on whole series. Its results lie along a new last dimension, FIELD."""
+    covariates = plan.covariates
+    if not covariates.size:  # dask cannot chunk an empty axis, and a constant drops out
+        covariates = xr.Variable((STEP, COVARIATE), np.zeros((covariates.shape[0], 1)))
+    if series.chunks is not None:
+        covariates = covariates.chunk({d: series.chunksizes.get(d, -1) for d in covariates.dims})
+    packed: xr.Variable = xr.apply_ufunc(
+        plan.tester,
+        series,
+        covariates,
+        input_core_dims=[[plan.time_dim], [STEP, COVARIATE]],
+        output_core_dims=[[FIELD]],
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"output_sizes": {FIELD: len(plan.kernel.fields)}},
+        keep_attrs=False,
+    )
+    return packed
