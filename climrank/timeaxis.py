@@ -7,7 +7,7 @@ from typing import Literal
 import cftime
 import numpy as np
 
-from climrank.arrays import Array, Floats, Ints, Mask, run_starts
+from climrank.arrays import Array, Floats, Ints, Mask, group_means, run_starts
 from climrank.errors import InputError, listed
 
 MONTH_NAMES = (
@@ -28,7 +28,9 @@ INTERVAL_MONTHS = ("interval_first_month", "interval_last_month")
 """Coordinates that keep the time bounds of steps longer than a month, as month numbers."""
 
 _YEAR_LENGTHS = {"360_day": 360.0, "noleap": 365.0, "all_leap": 366.0, "julian": 365.25}
-_SECOND = 1 / 86400
+SECOND = 1 / 86400
+_UNIX_EPOCH = 2440588
+_GREGORIAN_REFORM = 1582 * 12 + 9
 
 
 def month_from_name(text: str) -> int | None:
@@ -64,16 +66,6 @@ def is_dates(values: Array) -> bool:
     if values.dtype.kind == "O" and values.size:
         return isinstance(values.flat[0], cftime.datetime)
     return bool(values.dtype.kind == "M")
-
-
-def simplest_dates(dates: Array) -> Array:
-    """Turn cftime dates into datetime64 where that is exact, as xarray does."""
-    first, last = min(dates), max(dates)
-    if first.calendar in _YEAR_LENGTHS or first.year < 1678 or last.year > 2261:
-        return dates
-    axis = TimeAxis.of(dates)
-    epoch = cftime.datetime(1970, 1, 1, calendar=axis.calendar).toordinal()
-    return np.rint((axis.days - epoch) * 86400).astype("M8[s]").astype("M8[ns]")
 
 
 @dataclass(frozen=True)
@@ -121,7 +113,7 @@ class TimeAxis:
             seconds = (dates + np.timedelta64(500, "ms")).astype("M8[s]")
             months = seconds.astype("M8[M]")
             day = (seconds.astype("M8[D]") - months).astype(np.int64) + 1
-            days = seconds.astype(np.int64) / 86400 + 2440588
+            days = seconds.astype(np.int64) / 86400 + _UNIX_EPOCH
             return cls("proleptic_gregorian", months.astype(np.int64) + 1970 * 12, day, days)
         calendar = dates[0].calendar
         fields = np.array(
@@ -134,8 +126,33 @@ class TimeAxis:
         numbers, day, second = fields.T
         days = month_starts(numbers, calendar) + day - 1 + second / 86400
         if calendar == "standard":  # October 1582 skips ten days
-            days -= 10 * ((numbers == 1582 * 12 + 9) & (day >= 15))
+            days -= 10 * ((numbers == _GREGORIAN_REFORM) & (day >= 15))
         return cls(calendar, numbers, day, days)
+
+    @classmethod
+    def from_days(cls, days: Floats, calendar: str) -> "TimeAxis":
+        """Build the axis from day counts, rounded to the second."""
+        days = np.rint(days * 86400) / 86400
+        first, last = (
+            cftime.datetime.fromordinal(int(np.floor(end)), calendar=calendar).year
+            for end in (days.min(), days.max())
+        )
+        numbers = np.arange(first * 12, last * 12 + 12)
+        starts = month_starts(numbers, calendar)
+        place = np.searchsorted(starts, days, side="right") - 1
+        day = (days - starts[place]).astype(np.int64) + 1
+        if calendar == "standard":
+            day += 10 * ((numbers[place] == _GREGORIAN_REFORM) & (day > 4))
+        return cls(calendar, numbers[place], day, days)
+
+    def to_dates(self) -> Array:
+        """Return datetime64 where that is exact, as xarray does, and cftime dates elsewhere."""
+        if self.calendar not in _YEAR_LENGTHS and 1678 <= self.year.min() <= self.year.max() < 2262:
+            return np.rint((self.days - _UNIX_EPOCH) * 86400).astype("M8[s]").astype("M8[ns]")
+        kind = type(cftime.num2date(0, "days since 2000-01-01", self.calendar))
+        second = np.rint(self.days % 1 * 86400).astype(int)
+        fields = (self.year, self.month, self.day, second // 3600, second // 60 % 60, second % 60)
+        return np.array(list(map(kind, *(field.tolist() for field in fields))))
 
     def __len__(self) -> int:
         return len(self.days)
@@ -177,7 +194,7 @@ class TimeAxis:
         if step.months:
             return self.year if step.months == 12 else self.months
         if step.size == 1:
-            return np.floor(self.days + _SECOND / 2).astype(np.int64)
+            return np.floor(self.days + SECOND / 2).astype(np.int64)
         return np.rint(self.days * 1440).astype(np.int64)
 
     def gaps(self) -> list[str]:
@@ -217,3 +234,17 @@ def month_starts(numbers: Ints, calendar: str) -> Floats:
         for n in distinct.tolist()
     ]
     return np.array(starts, dtype=float)[which]
+
+
+def month_lengths(numbers: Ints, calendar: str) -> Floats:
+    """Return the days in each numbered month."""
+    return month_starts(numbers + 1, calendar) - month_starts(numbers, calendar)
+
+
+def monthly_means(values: Floats, axis: TimeAxis) -> tuple[Ints, Floats]:
+    """Average the last axis by month. A month with under 80% of its steps gets NaN."""
+    months, means, counts = group_means(axis.months, values)
+    if axis.step.months:
+        return months, means
+    expected = np.floor(month_lengths(months, axis.calendar) / axis.step.size + 1e-6)
+    return months, np.where(counts >= 0.8 * expected, means, np.nan)

@@ -8,7 +8,7 @@ import xarray as xr
 from climrank.analysis.options import Aggregate, Frequency, TrendOptions
 from climrank.arrays import Array, Floats, Ints, Mask, run_starts
 from climrank.errors import InputError, warn
-from climrank.timeaxis import Step, TimeAxis, month_starts
+from climrank.timeaxis import Step, TimeAxis, month_lengths, month_starts
 from climrank.units import is_precipitation, mm_per_day, water_unit
 
 DEFAULT_WET_THRESHOLD = 1.0
@@ -160,5 +160,4 @@ def _total(units: str | None, axis: TimeAxis, step: Step) -> tuple[str | None, F
         raise InputError(f"Cannot total {step} values in {units!r}. Resample to a mean instead.")
     if not step.months:
         return "mm", factor * step.size
-    days = month_starts(axis.months + 1, axis.calendar) - month_starts(axis.months, axis.calendar)
-    return "mm", factor * days
+    return "mm", factor * month_lengths(axis.months, axis.calendar)

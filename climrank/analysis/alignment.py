@@ -5,16 +5,14 @@ from collections.abc import Hashable, Iterable, Mapping
 import numpy as np
 import xarray as xr
 
-from climrank.arrays import Floats, Ints, Mask, run_starts
+from climrank.arrays import Floats, Ints, Mask, group_means
 from climrank.axes import time_coordinate
 from climrank.errors import InputError, warn
-from climrank.timeaxis import INTERVAL_MONTHS, TimeAxis, month_ranges, month_starts
+from climrank.timeaxis import INTERVAL_MONTHS, TimeAxis, month_lengths, month_ranges, monthly_means
 
 Covariates = xr.DataArray | Iterable[xr.DataArray] | Mapping[Hashable, xr.DataArray] | None
 
 STEP = "__step"
-MIN_DAYS_SHARE = 0.8
-"""The share of its days that a month needs for a daily index to have a mean."""
 
 
 def as_indices(covariates: Covariates, field_dims: Iterable[Hashable]) -> list[xr.DataArray]:
@@ -89,24 +87,11 @@ def _look_up(keys: Ints, values: Floats, wanted: Ints) -> Floats:
     return np.where(keys[place] == wanted, values[..., place], np.nan)
 
 
-def _means(labels: Ints, values: Floats) -> tuple[Ints, Floats, Floats]:
-    """Return the sorted distinct labels, with the mean and the count of their valid values."""
-    order = np.argsort(labels, kind="stable")
-    starts, ordered = run_starts(labels[order]), values[..., order]
-    counts = np.add.reduceat((~np.isnan(ordered)).astype(float), starts, axis=-1)
-    totals = np.add.reduceat(np.nan_to_num(ordered), starts, axis=-1)
-    return labels[order][starts], totals / np.where(counts > 0, counts, np.nan), counts
-
-
-def _month_lengths(months: Ints, calendar: str) -> Floats:
-    return month_starts(months + 1, calendar) - month_starts(months, calendar)
-
-
 def _by_day(values: Floats, own: TimeAxis, axis: TimeAxis, lag: int) -> Floats:
-    keys, daily, _ = _means(own.months * 32 + own.day, values)
+    keys, daily, _ = group_means(own.months * 32 + own.day, values)
     months = axis.months - lag
     # 30 February, of a 360-day calendar or after a lag, takes the month's last day.
-    day = np.minimum(axis.day, _month_lengths(months, own.calendar).astype(np.int64))
+    day = np.minimum(axis.day, month_lengths(months, own.calendar).astype(np.int64))
     return _look_up(keys, daily, months * 32 + day)
 
 
@@ -115,10 +100,8 @@ def _monthly(values: Floats, own: TimeAxis, spans: tuple[Ints, Ints]) -> tuple[I
         lengths = spans[1] - spans[0] + 1
         steps = np.repeat(np.arange(len(own)), lengths)
         within = np.arange(len(steps)) - (lengths.cumsum() - lengths)[steps]
-        return _means(spans[0][steps] + within, values[..., steps])[:2]
-    months, means, counts = _means(own.months, values)
-    expected = np.floor(_month_lengths(months, own.calendar) / own.step.size + 1e-6)
-    return months, np.where(counts >= MIN_DAYS_SHARE * expected, means, np.nan)
+        return group_means(spans[0][steps] + within, values[..., steps])[:2]
+    return monthly_means(values, own)
 
 
 def index_name(index: xr.DataArray) -> str:

@@ -1,0 +1,1 @@
+"""Files to xarray objects: grids, indices, pressure, downloads and the synthetic stand-in."""

@@ -1,0 +1,75 @@
+"""From what a user types (files, folders, globs, stores, URLs) to local files."""
+
+import glob
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from climrank.errors import InputError
+from climrank.inputs.download import download, is_url
+from climrank.inputs.formats import is_zarr
+
+PathLike = str | os.PathLike[str]
+Paths = PathLike | Iterable[PathLike]
+
+NETCDF_SUFFIXES = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf")
+
+
+@dataclass(frozen=True)
+class Found:
+    path: Path
+    named: bool
+    """False for a file that was only met in a folder, and may hold some other variable."""
+
+
+def local_path(given: PathLike) -> Path:
+    """Return the one existing file or store that a name or a URL stands for."""
+    path = download(str(given)) if is_url(given) else Path(given).expanduser()
+    if not path.exists():
+        raise InputError(f"{given} does not exist. Check the path, which starts from {Path.cwd()}.")
+    return path
+
+
+def expand(paths: Paths) -> list[Found]:
+    """List the files, each once, in the order given. Folders are searched at any depth."""
+    names = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if not names:
+        raise InputError("No input files were given.")
+    found: dict[Path, Found] = {}
+    for name in names:
+        for path in _matches(name):
+            is_folder = path.is_dir() and not is_zarr(path)
+            members = _in_folder(path) if is_folder else [path]
+            if not members:
+                raise InputError(
+                    f"The folder {path} holds no NetCDF file (*.nc) or Zarr store. Put the files "
+                    "there, unpacked, or name them one by one."
+                )
+            for member in members:
+                found.setdefault(member.resolve(), Found(member, not is_folder))
+    return list(found.values())
+
+
+def _matches(name: PathLike) -> list[Path]:
+    text = str(name) if is_url(name) else str(Path(name).expanduser())
+    if is_url(text) or Path(text).exists() or not glob.has_magic(text):
+        return [local_path(name)]
+    matches = sorted(glob.glob(text, recursive=True))  # noqa: PTH207 (the pattern may be absolute)
+    if not matches:
+        raise InputError(
+            f"No file matches {name}. Check the pattern, which starts from {Path.cwd()}."
+        )
+    return [Path(match) for match in matches]
+
+
+def _in_folder(folder: Path) -> list[Path]:
+    members: list[Path] = []
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith("."):
+            continue
+        if is_zarr(path) or (not path.is_dir() and path.suffix.lower() in NETCDF_SUFFIXES):
+            members.append(path)
+        elif path.is_dir() and not folder.resolve().is_relative_to(path.resolve()):
+            members += _in_folder(path)
+    return members
