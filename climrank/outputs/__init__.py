@@ -1,0 +1,1 @@
+"""A result Dataset to NetCDF, tables, figures and the report."""

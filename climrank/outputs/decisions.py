@@ -1,0 +1,78 @@
+"""What each test decided at each gridpoint, for tables and figures alike."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from climrank.errors import InputError, require_choice
+from climrank.outputs.store import recorded
+
+TestName = Literal["paper", "robust", "fdr"]
+
+
+class Outcome(IntEnum):
+    RISING = 0
+    FALLING = 1
+    NOT_REJECTED = 2
+    NOT_TESTED = 3
+
+
+OUTCOME_LABELS = ("Rising", "Falling", "Not rejected", "Not tested")
+OUTCOME_COLOURS = ("#0072B2", "#D55E00", "#F5EFDC", "#B8B8B8")
+"""Okabe and Ito's blue and vermilion, which stay apart in every kind of colour blindness."""
+
+
+@dataclass(frozen=True)
+class Test:
+    decision: str
+    direction: str
+    label: str
+    level: str
+
+
+TESTS: dict[TestName, Test] = {
+    "paper": Test("reject", "direction", "Rank ANOCOVA", "alpha"),
+    "robust": Test("robust_reject", "robust_direction", "Robust rank test", "alpha"),
+    "fdr": Test("fdr_reject", "robust_direction", "Robust rank test with FDR", "fdr_level"),
+}
+
+
+def require_variable(result: xr.Dataset, name: str) -> xr.DataArray:
+    if not isinstance(result, xr.Dataset) or name not in result:
+        raise InputError(
+            f"The result has no {name!r}. Give a Dataset from trend_test with robust=True."
+        )
+    return result[name]
+
+
+def in_region(result: xr.Dataset) -> xr.DataArray:
+    """False where a curvilinear grid's rectangle reaches beyond the region."""
+    status = require_variable(result, "status")
+    flags = dict(
+        zip(
+            status.attrs.get("flag_meanings", "").split(),
+            status.attrs.get("flag_values", ()),
+            strict=True,
+        )
+    )
+    return status != flags.get("outside_region", -1)
+
+
+def outcomes(result: xr.Dataset, test: TestName) -> xr.DataArray:
+    """Return each gridpoint's Outcome, and NaN outside the region."""
+    require_choice("test", test, TESTS)
+    decision = require_variable(result, TESTS[test].decision)
+    values, direction = decision.to_numpy(), result[TESTS[test].direction].to_numpy()
+    kinds = np.select(
+        [(values == 1) & (direction >= 0), values == 1, values == 0],
+        [Outcome.RISING, Outcome.FALLING, Outcome.NOT_REJECTED],
+        Outcome.NOT_TESTED,
+    )
+    return decision.copy(data=np.where(in_region(result), kinds, np.nan))
+
+
+def level(result: xr.Dataset, test: TestName) -> float:
+    return float(recorded(result, "options", {}).get(TESTS[test].level, np.nan))

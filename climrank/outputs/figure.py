@@ -1,0 +1,73 @@
+"""What all figures share: size, type, titles, the synthetic mark, and saving."""
+
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+
+from climrank.errors import require_choice
+from climrank.files import atomic
+
+COLUMN_WIDTH = 3.5
+"""Inches: one column of a journal. Type is sized for printing at this width."""
+FONT_SIZE = 7.0
+FORMATS = ("png", "pdf", "svg")
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+"""A user's "$" or "_" is text."""
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """Make the figure through pyplot, so that a notebook shows it."""
+    import matplotlib.pyplot as plt
+
+    return plt.figure(figsize=(width, height))
+
+
+def wrapped(lines: list[str], inches: float) -> str:
+    return "\n".join(textwrap.fill(line, max(int(inches * 16.5), 24)) for line in lines if line)
+
+
+def set_title(ax: Axes, lines: list[str]) -> None:
+    inches = ax.get_position(original=True).width * ax.get_figure(root=True).get_figwidth()  # type: ignore[union-attr]
+    ax.set_title(wrapped(lines, inches), fontsize=FONT_SIZE + 0.5, y=1, pad=5, **PLAIN)
+
+
+def as_plain_text(legend: Legend) -> None:
+    for text in [*legend.get_texts(), legend.get_title()]:
+        text.set(fontsize=FONT_SIZE, **PLAIN)
+
+
+def mark_synthetic(ax: Axes) -> None:
+    """Stamp the axes themselves, so that cropping cannot lose the mark."""
+    box = {"facecolor": "white", "edgecolor": "#B00020", "linewidth": 0.8, "pad": 2}
+    ax.text(
+        0.97,
+        0.03,
+        "SYNTHETIC DATA",
+        transform=ax.transAxes,
+        ha="right",
+        va="bottom",
+        color="#B00020",
+        weight="bold",
+        fontsize=FONT_SIZE,
+        bbox=box,
+        zorder=10,
+    )
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Write the figure in the format of the path's suffix, and close it."""
+    import matplotlib.pyplot as plt
+
+    suffix = path.suffix.lower().lstrip(".")
+    try:
+        require_choice("figure format", suffix, FORMATS)
+        # Journals refuse Type 3 fonts, matplotlib's default.
+        with atomic(path) as temporary, mpl.rc_context({"pdf.fonttype": 42}):
+            figure.savefig(temporary, format=suffix, dpi=300, bbox_inches="tight", pad_inches=0.04)
+    finally:
+        plt.close(figure)

@@ -1,0 +1,83 @@
+"""Result files."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from climrank.axes import lat_lon
+from climrank.errors import InputError
+from climrank.files import LOCK_ADVICE, atomic
+from climrank.version import RESULT_FORMAT
+
+
+def write_result(result: xr.Dataset, path: Path) -> None:
+    """Write a result as CF NetCDF, whole or not at all."""
+    result = _as_cf(result)
+    with atomic(path) as temporary:
+        try:
+            result.to_netcdf(temporary, engine="netcdf4")
+        except (OSError, RuntimeError) as error:
+            # HDF5 hides the cause. A plain write shows it, unless the cause is locking.
+            with temporary.open("ab") as file:
+                file.write(bytes(result.nbytes + 2**20))
+                os.fsync(file.fileno())
+            raise InputError(f"HDF5 cannot write {path} ({error}). {LOCK_ADVICE}") from error
+        with temporary.open("r+b") as file:
+            os.fsync(file.fileno())
+
+
+def _as_cf(result: xr.Dataset) -> xr.Dataset:
+    result = result.copy()
+    result.attrs = {key: _storable(value) for key, value in result.attrs.items() if value != ""}
+    located = zip(lat_lon(result) or (), ("latitude", "longitude"), ("north", "east"), strict=False)
+    for coordinate, kind, direction in located:
+        result[coordinate.name].attrs |= {"standard_name": kind, "units": f"degrees_{direction}"}
+    for name, coordinate in result.coords.items():
+        coordinate.encoding["_FillValue"] = None
+        coordinate.attrs.setdefault("long_name", str(name))
+    mappings = [name for name, c in result.coords.items() if "grid_mapping_name" in c.attrs]
+    for variable in result.data_vars.values():
+        if variable.ndim:
+            variable.encoding |= {"zlib": True, "complevel": 1}
+            variable.encoding |= {"grid_mapping": mappings[0]} if mappings else {}
+    return result
+
+
+def _storable(value: object) -> object:
+    """A path with bytes that are not UTF-8 would make the netCDF library fail."""
+    return value.encode(errors="replace").decode() if isinstance(value, str) else value
+
+
+def result_attributes(path: Path) -> dict[str, Any] | None:
+    """Return the global attributes of a result file, or None for some other NetCDF file."""
+    try:
+        with xr.open_dataset(path, engine="netcdf4", decode_cf=False) as dataset:
+            return dict(dataset.attrs) if "climrank_format" in dataset.attrs else None
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot read {path} ({getattr(error, 'strerror', error)}). If it is missing or "
+            f"damaged, move it away and run its scenario again. If it is locked: {LOCK_ADVICE}"
+        ) from error
+
+
+def read_result(path: Path) -> xr.Dataset:
+    """Load a result file. It is named after the file, so that renaming one renames its row."""
+    attrs = result_attributes(path)
+    if attrs is None:
+        raise InputError(f"{path} is not a climrank result. Name a file that `climrank run` wrote.")
+    if int(attrs["climrank_format"]) > RESULT_FORMAT:
+        raise InputError(f"{path} was written by a later climrank. Upgrade to read it.")
+    result = xr.load_dataset(path, engine="netcdf4", decode_timedelta=False)
+    return result.assign_attrs(scenario=path.stem)
+
+
+def recorded(result: xr.Dataset, attribute: str, default: Any) -> Any:
+    """Return one of the global attributes that hold JSON."""
+    return json.loads(result.attrs[attribute]) if attribute in result.attrs else default
+
+
+def is_synthetic(result: xr.Dataset) -> bool:
+    return result.attrs.get("synthetic") == "true"

@@ -1,0 +1,129 @@
+"""Table 6.1, extended: the counts of each result, and the notes that go under them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from climrank.axes import lat_lon
+from climrank.outputs.decisions import TESTS, Outcome, TestName, level, outcomes
+from climrank.outputs.geometry import Geometry
+from climrank.outputs.store import is_synthetic, recorded
+from climrank.outputs.wording import SYNTHETIC_NOTE, subject
+
+
+@dataclass(frozen=True)
+class Counts:
+    rising: int
+    falling: int
+    not_rejected: int
+    not_tested: int
+    area_share: float | None
+    """The share of the tested area that is rejected; None for stations."""
+    level: float
+
+    @property
+    def rejected(self) -> int:
+        return self.rising + self.falling
+
+    @property
+    def tested(self) -> int:
+        return self.rejected + self.not_rejected
+
+
+@dataclass(frozen=True)
+class Row:
+    """One scenario. `counts` has the tests that ran somewhere, and none if the scenario failed."""
+
+    scenario: str
+    counts: dict[TestName, Counts] = field(default_factory=dict)
+    subject: str = ""
+    field_p_value: float | None = None
+    synthetic: bool = False
+    synthetic_advice: str = ""
+    published: tuple[int, int] | None = None
+    failure: str = ""
+
+    @classmethod
+    def of(cls, result: xr.Dataset) -> "Row":
+        geometry = None if lat_lon(result) is None else Geometry.of(result)
+        counts = {
+            name: _count(result, name, geometry)
+            for name, test in TESTS.items()
+            if name == "paper" or (test.decision in result and result[test.decision].count())
+        }
+        published = None if is_synthetic(result) else recorded(result, "published_counts", None)
+        return cls(
+            scenario=result.attrs["scenario"],
+            counts=counts,
+            subject=subject(result),
+            field_p_value=float(result["fdr_p_value"].min()) if "fdr" in counts else None,
+            synthetic=is_synthetic(result),
+            synthetic_advice=result.attrs.get("synthetic_advice", ""),
+            published=published and tuple(published),
+        )
+
+    @property
+    def field_significant(self) -> bool | None:
+        """Wilks (2016): the field is significant if the FDR procedure rejects anywhere."""
+        return self.counts["fdr"].rejected > 0 if "fdr" in self.counts else None
+
+
+def _count(result: xr.Dataset, test: TestName, geometry: Geometry | None) -> Counts:
+    found = outcomes(result, test)
+    rising, falling, kept, untested = (np.count_nonzero(found.to_numpy() == k) for k in Outcome)
+    share = None
+    if geometry is not None and (areas := geometry.areas()) is not None and rising + falling + kept:
+        members = geometry.arrange(found)
+        tested = (areas * (members <= Outcome.NOT_REJECTED)).sum()
+        share = float((areas * (members <= Outcome.FALLING)).sum() / tested)
+    return Counts(int(rising), int(falling), int(kept), int(untested), share, level(result, test))
+
+
+def notes(rows: list[Row]) -> list[str]:
+    """Return the sentences that belong under the table."""
+    done = [row for row in rows if row.counts]
+    found = []
+    if synthetic := [row for row in done if row.synthetic]:
+        advice = dict.fromkeys(row.synthetic_advice for row in synthetic)
+        found.append(" ".join([f"{_names(synthetic)}: {SYNTHETIC_NOTE}", *advice]).strip())
+    for row in rows:
+        if row.failure:
+            earlier = " Its counts are from an earlier run." if row.counts else ""
+            found.append(f"{row.scenario} FAILED: {row.failure}{earlier}")
+    tested: dict[str, list[Row]] = {}
+    for row in done:
+        fdr = f", FDR {row.counts['fdr'].level:g}" if "fdr" in row.counts else ""
+        tested.setdefault(f"{row.subject}; level {row.counts['paper'].level:g}{fdr}", []).append(
+            row
+        )
+    found += [f"{_names(group)}: {text}." for text, group in tested.items()]
+    if inflated := [row for row in done if _is_inflated(row)]:
+        found.append(
+            f"For {_names(inflated)}, the paper's test rejects far more often than the robust one "
+            "because it treats the time steps as independent, which weather is not: report the "
+            "robust count, or the FDR count for a map."
+        )
+    if short := [row for row in done if "robust" not in row.counts]:
+        found.append(
+            f"For {_names(short)} the robust test could not run (it needs 10 years; see "
+            "robust_status), and the paper's test alone rejects too often if steps are dependent."
+        )
+    if any(row.published for row in done):
+        found.append(
+            "Published: rejected / not rejected in Table 6.1 of Sen, Jurečková and Picek (2013), "
+            "for daily data, 1961-2100, on 888 gridpoints at level 0.05."
+        )
+    return found
+
+
+def _is_inflated(row: Row) -> bool:
+    if "robust" not in row.counts:
+        return False
+    paper, robust = row.counts["paper"], row.counts["robust"]
+    excess = paper.rejected - robust.rejected
+    return paper.rejected >= 1.25 * robust.rejected and excess >= max(0.1 * paper.tested, 2)
+
+
+def _names(rows: list[Row]) -> str:
+    return ", ".join(row.scenario for row in rows)

@@ -1,0 +1,172 @@
+"""The summary as terminal text, CSV, Markdown and LaTeX. Names stay text in each."""
+
+import csv
+import io
+import re
+import textwrap
+from collections.abc import Callable
+
+from climrank.outputs.decisions import TESTS
+from climrank.outputs.summary import Counts, Row, notes
+
+CAPTION = "Rejection and non-rejection of the hypothesis of no trend"
+
+_CSV_COUNTS = ("rejected", "not_rejected", "not_tested", "rising", "falling", "area_share", "level")
+_LATEX = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "–": "--"},
+    **{"[": "{[}", "]": "{]}", "*": "{*}"},  # after \\ these would be read as its arguments
+}
+
+
+def layout(rows: list[Row]) -> tuple[list[tuple[str, list[str]]], list[list[str]]]:
+    """Return the column groups with their headings, and each row's cells."""
+    split = ["rejected", "rising", "falling", "area"]
+    groups = [
+        ("", ["scenario"]),
+        ("paper's test", ["rejected", "not rejected", "not tested"]),
+        ("robust test", split),
+        ("robust test with FDR", split),
+        ("field", ["significant"]),
+    ]
+    with_published = any(row.published for row in rows)
+    body = []
+    for row in rows:
+        paper = row.counts.get("paper")
+        marks = " (synthetic)" * row.synthetic + " (FAILED)" * bool(row.failure)
+        cells = [" ".join(row.scenario.split()) + marks]
+        cells += map(
+            str, (paper.rejected, paper.not_rejected, paper.not_tested) if paper else "---"
+        )
+        cells += [*_split(row.counts.get("robust")), *_split(row.counts.get("fdr"))]
+        cells.append({True: "yes", False: "no", None: "-"}[row.field_significant])
+        if with_published:
+            cells.append(" / ".join(map(str, row.published or "-")))
+        body.append(cells)
+    return groups + [("paper's", ["published"])] * with_published, body
+
+
+def _split(counts: Counts | None) -> list[str]:
+    if counts is None:
+        return ["-"] * 4
+    area = "-" if counts.area_share is None else f"{counts.area_share:.0%}"
+    return [str(counts.rejected), str(counts.rising), str(counts.falling), area]
+
+
+def as_text(rows: list[Row]) -> str:
+    groups, body = layout(rows)
+    table = [[name for _, names in groups for name in names], *body]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    top, lines, start = [], [[] for _ in table], 0  # type: ignore[var-annotated]
+    for heading, names in groups:
+        span = range(start, start + len(names))
+        for line, cells in zip(lines, table, strict=True):
+            line.append(
+                " ".join(
+                    cells[i].rjust(widths[i]) if i else cells[i].ljust(widths[i]) for i in span
+                )
+            )
+        top.append(heading.center(len(lines[0][-1])))
+        start = span.stop
+    drawn = [" | ".join(parts).rstrip() for parts in (top, *lines)]
+    drawn.insert(2, "-+-".join("-" * len(part) for part in lines[0]))
+    below = [
+        textwrap.fill(note, 100, break_long_words=False, break_on_hyphens=False)
+        for note in notes(rows)
+    ]
+    return "\n".join([CAPTION, "", *drawn, "", *below]) + "\n"
+
+
+def as_csv(rows: list[Row]) -> str:
+    prefixes = {name: "" if name == "paper" else f"{name}_" for name in TESTS}
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(
+        [
+            "scenario",
+            *(prefix + column for prefix in prefixes.values() for column in _CSV_COUNTS),
+            *("field_p_value", "field_significant", "synthetic"),
+            *("published_rejected", "published_not_rejected", "series", "failure"),
+        ]
+    )
+    for row in rows:
+        cells = [
+            row.scenario,
+            *(
+                getattr(row.counts.get(test), column, None)
+                for test in TESTS
+                for column in _CSV_COUNTS
+            ),
+            *(row.field_p_value, row.field_significant, row.synthetic if row.counts else None),
+            *(row.published or (None, None)),
+            *(row.subject, row.failure),
+        ]
+        writer.writerow(map(_csv_cell, cells))
+    return out.getvalue()
+
+
+def _csv_cell(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str):  # a spreadsheet would run these as formulas
+        return "'" + value if re.match(r"\s*[=+\-@]|[\t\r]", value) else value
+    return f"{value:.6g}" if isinstance(value, float) else value
+
+
+def _markdown(text: str) -> str:
+    plain = re.sub(r"([\\`*_\[\]|#$~!])", r"\\\1", " ".join(text.split()))
+    return plain.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def as_markdown(rows: list[Row]) -> str:
+    groups, body = layout(rows)
+    short = {"robust test": "robust ", "robust test with FDR": "FDR ", "field": "field "}
+    header = [short.get(heading, "") + name for heading, names in groups for name in names]
+    table = [
+        header,
+        [":--"] + ["--:"] * (len(header) - 1),
+        *([_markdown(c) for c in r] for r in body),
+    ]
+    lines = "\n".join(f"| {' | '.join(cells)} |" for cells in table)
+    return "\n\n".join([f"**{CAPTION}**", lines, *map(_markdown, notes(rows))]) + "\n"
+
+
+def _latex(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in " ".join(text.split()))
+
+
+def as_latex(rows: list[Row]) -> str:
+    groups, body = layout(rows)
+    columns = "|".join("r" * len(names) for _, names in groups[1:])
+    top = [rf"\multicolumn{{{len(names)}}}{{c|}}{{{heading}}}" for heading, names in groups[1:]]
+    short = {
+        "rejected": "rej.",
+        "not rejected": "not rej.",
+        "not tested": "untested",
+        "significant": "signif.",
+    }
+    header = [short.get(name, name) for _, names in groups for name in names]
+    lines = [
+        r"\begin{table}",
+        rf"\caption{{{CAPTION}}}",
+        r"\centering\scriptsize\setlength{\tabcolsep}{2pt}",
+        rf"\begin{{tabular}}{{|l|{columns}|}}",
+        r"\hline",
+        *(" & ".join(cells) + r" \\" for cells in (["", *top], header)),
+        r"\hline",
+        *(" & ".join(map(_latex, cells)) + r" \\" for cells in body),
+        r"\hline",
+        r"\end{tabular}",
+        r"\par\smallskip\raggedright",
+        *(_latex(note) + r"\par" for note in notes(rows)),
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+TABLE_FORMATS: dict[str, Callable[[list[Row]], str]] = {
+    "csv": as_csv,
+    "md": as_markdown,
+    "tex": as_latex,
+}

@@ -1,0 +1,112 @@
+"""What was tested, in words that follow the options: titles, slope units, a methods paragraph."""
+
+import xarray as xr
+
+from climrank.outputs.decisions import TESTS, TestName, level
+from climrank.outputs.store import is_synthetic, recorded
+
+SYNTHETIC_NOTE = "SYNTHETIC DATA: these numbers say nothing about the climate."
+
+_AGGREGATES = {"mean": "means", "total": "totals", "max": "maxima", "wetdays": "wet-day counts"}
+REFERENCES = {
+    "paper": "Sen, P. K., Jurečková, J. and Picek, J. (2013). Rank tests for corrupted linear "
+    "models. J. Indian Statist. Assoc. 51(1), 201-229.",
+    "robust": "Lazarus, E., Lewis, D. J., Stock, J. H. and Watson, M. W. (2018). HAR inference: "
+    "recommendations for practice. J. Bus. Econ. Stat. 36(4).",
+    "fdr": "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate. "
+    "J. R. Statist. Soc. B 57(1), 289-300.",
+    "field": "Wilks, D. S. (2016). “The stippling shows statistically significant grid points”. "
+    "Bull. Amer. Meteor. Soc. 97(12).",
+}
+
+
+def _series(result: xr.Dataset) -> str:
+    options, name = recorded(result, "options", {}), result.attrs.get("variable") or "values"
+    season = f"{options['season']} " if options.get("season") else ""
+    if options.get("resample"):
+        frequency, aggregate = options["resample"].split("-")
+        return f"{season}{frequency} {_AGGREGATES[aggregate]} of {name}"
+    return f"{season}{result.attrs.get('time_step', '')} {name}".strip()
+
+
+def covariate_names(result: xr.Dataset) -> str:
+    return " and ".join(recorded(result, "index_names", []))
+
+
+def subject(result: xr.Dataset) -> str:
+    """Such as "daily pr, 1961–2100, adjusted for SOI"."""
+    years = [end.split("-")[0] for end in result.attrs.get("period", "").split(" to ")]
+    lag, names = recorded(result, "options", {}).get("lag"), covariate_names(result)
+    adjusted = f"adjusted for {names}" if names else "no covariate"
+    lead = f" (lag {lag} months)" if lag and names else ""
+    return f"{_series(result)}, {'–'.join(dict.fromkeys(years))}, {adjusted}{lead}"
+
+
+def describe_test(result: xr.Dataset, test: TestName) -> str:
+    label = (
+        TESTS[test].label
+        if covariate_names(result)
+        else TESTS[test].label.replace("ANOCOVA", "ANOVA")
+    )
+    return f"{label} at the {100 * level(result, test):g}% level"
+
+
+def slope_scale(result: xr.Dataset) -> tuple[float, str]:
+    """Return the factor and the units in which to show a slope: mm/day where that is certain."""
+    attrs = result["mean"].attrs
+    if "factor_to_mm_per_day" in attrs:
+        return float(attrs["factor_to_mm_per_day"]), "mm/day per decade"
+    return 1.0, f"{attrs.get('units', '')} per decade".strip()
+
+
+def methods(result: xr.Dataset) -> tuple[str, list[str]]:
+    """Return a methods paragraph, and the references that it cites."""
+    options, names = recorded(result, "options", {}), covariate_names(result)
+    form = " in their expected-value form" if options["score_form"] == "expected" else ""
+    scores = str(options["scores"]).replace("wilcoxon", "Wilcoxon")
+    sentences = [SYNTHETIC_NOTE] if is_synthetic(result) else []
+    sentences.append(
+        f"We tested {_series(result)} ({result.attrs['period']}) for a trend at each gridpoint "
+        f"with the rank analysis of {'covariance' if names else 'variance'} of Sen, Jurečková and "
+        f"Picek (2013), using {scores} scores{form}, with ties given their mean score."
+    )
+    if names:
+        lead = f", leading by {options['lag']} months" if options["lag"] else ""
+        sentences.append(f"The test was adjusted for {result.attrs['index']}{lead}.")
+        if options["covariate_scores"]:
+            sentences.append(f"The covariates had {options['covariate_scores']} scores.")
+        if options["covariate_degree"] > 1:
+            sentences.append(
+                "The adjustment used Legendre polynomials of their ranks up to degree "
+                f"{options['covariate_degree']}."
+            )
+    if options["wet_threshold"] is not None or str(options["resample"]).endswith("wetdays"):
+        threshold = 1 if options["wet_threshold"] is None else options["wet_threshold"]
+        sentences.append(f"Days with under {threshold:g} mm counted as dry.")
+    if options["resample"]:
+        sentences.append("Incomplete periods were dropped.")
+    null = {
+        "asymptotic": "the chi-square distribution",
+        "exact": "all permutations",
+        "permutation": f"{options['n_resamples']:,} random permutations",
+        "bootstrap": f"{options['n_resamples']:,} bootstrap samples",
+    }[options["method"]]
+    sentences.append(
+        f"Gridpoints needed {options['min_coverage']:.0%} of the time steps. P-values came from "
+        f"{null}, and the level was {options['alpha']:g}."
+    )
+    if "robust_reject" not in result or result["robust_reject"].isnull().all():
+        sentences.append(
+            "The test assumes exchangeable time steps; serial dependence was not allowed for."
+        )
+        return " ".join(sentences), [REFERENCES["paper"]]
+    sentences.append(
+        "To allow for serial dependence and seasons, we also removed the scores' seasonal means, "
+        "projected their yearly sums on low-frequency cosines (after Lazarus et al. 2018), and "
+        "tested the trend in those projections with Student's t. The same regression on the "
+        f"values gave the slope and its {100 * options['confidence']:g}% interval. The false "
+        f"discovery rate over the tested gridpoints was held at {options['fdr_level']:g} "
+        "(Benjamini and Hochberg 1995; Wilks 2016). Computations used climrank "
+        f"{result.attrs['climrank_version']}."
+    )
+    return " ".join(sentences), list(REFERENCES.values())
