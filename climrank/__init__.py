@@ -11,7 +11,18 @@ if TYPE_CHECKING:
     from climrank.inputs.field import open_field
     from climrank.inputs.index import read_index
     from climrank.inputs.pressure import soi_from_pressure
+    from climrank.outputs.comparison import plot_scenarios
+    from climrank.outputs.maps import plot_agreement, plot_gain, plot_rejections, plot_slope
+    from climrank.pipelines.gridpoint import plot_gridpoint
     from climrank.stats.anocova import RankTestResult, rank_anocova, rank_anova
+    from climrank.stats.theory import (
+        anocova_efficiency,
+        asymptotic_power,
+        detectable_slope,
+        latent_efficiency,
+        required_sample_size,
+        score_gamma,
+    )
 
 # Imported on first use, so that `climrank --help` does not wait for xarray or numba.
 _HOMES = {
@@ -19,7 +30,18 @@ _HOMES = {
     "inputs.field": ("open_field",),
     "inputs.index": ("read_index",),
     "inputs.pressure": ("soi_from_pressure",),
+    "outputs.comparison": ("plot_scenarios",),
+    "outputs.maps": ("plot_agreement", "plot_gain", "plot_rejections", "plot_slope"),
+    "pipelines.gridpoint": ("plot_gridpoint",),
     "stats.anocova": ("RankTestResult", "rank_anocova", "rank_anova"),
+    "stats.theory": (
+        "anocova_efficiency",
+        "asymptotic_power",
+        "detectable_slope",
+        "latent_efficiency",
+        "required_sample_size",
+        "score_gamma",
+    ),
 }
 
 __all__ = [
@@ -27,10 +49,22 @@ __all__ = [
     "InputError",
     "RankTestResult",
     "__version__",
+    "anocova_efficiency",
+    "asymptotic_power",
+    "detectable_slope",
+    "latent_efficiency",
     "open_field",
+    "plot_agreement",
+    "plot_gain",
+    "plot_gridpoint",
+    "plot_rejections",
+    "plot_scenarios",
+    "plot_slope",
     "rank_anocova",
     "rank_anova",
     "read_index",
+    "required_sample_size",
+    "score_gamma",
     "soi_from_pressure",
     "trend_test",
 ]

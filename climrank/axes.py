@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 
+import numpy as np
 import xarray as xr
 
 from climrank.errors import InputError, listed
@@ -66,3 +67,16 @@ def time_coordinate(data: xr.DataArray, what: str = "The field") -> xr.DataArray
             "or give it a datetime64 or cftime coordinate."
         )
     return max(dated, key=lambda c: (c.name == "valid_time", c.name in data.dims))
+
+
+def nearest(grid: xr.DataArray, lat: float, lon: float) -> tuple[dict[Hashable, int], float]:
+    """Return the position of the gridpoint nearest to a place, and its distance in degrees."""
+    found = lat_lon(grid)
+    if found is None:
+        raise InputError("The field has no latitude and longitude. Give it those coordinates.")
+    lats, lons = (np.deg2rad(coordinate.variable.astype(float)) for coordinate in found)
+    lat, lon = np.deg2rad([lat, lon])
+    cosine = np.sin(lats) * np.sin(lat) + np.cos(lats) * np.cos(lat) * np.cos(lons - lon)
+    place = np.unravel_index(np.nanargmax(cosine.data), cosine.shape)
+    distance = float(np.rad2deg(np.arccos(min(float(cosine[place]), 1))))
+    return {dim: int(at) for dim, at in zip(cosine.dims, place, strict=True)}, distance

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from climrank.arrays import Mask
-from climrank.errors import InputError
+from climrank.errors import InputError, warn
 from climrank.timeaxis import TimeAxis
 
 _DATE = re.compile(r"(\d{1,4})(?:-(0?[1-9]|1[0-2])(?:-(0?[1-9]|[12]\d|3[01]))?)?")
@@ -46,6 +46,12 @@ class Period:
                 "Change --period."
             )
         return inside
+
+    def notice_shortfall(self, axis: TimeAxis) -> None:
+        """Warn if a record lacks whole years at an end of the period that the user named."""
+        first, last = self.first // 10000, self.last // 10000
+        if 0 < first < axis.year.min() or axis.year.max() < last < 9999:
+            warn(f"The period is {self.text}, but the files cover only {axis.span()} of it.")
 
 
 def _number(match: re.Match[str], month: int, day: int) -> int:

@@ -140,7 +140,7 @@ def _global_attributes(field: xr.DataArray, plan: Plan) -> dict[str, Any]:
         "index": "; ".join(index_name(index) for index in plan.indices) or "none",
         "index_names": json.dumps([str(index.name or "covariate") for index in plan.indices]),
         "period": plan.axis.span(),
-        "calendar_of_input": plan.axis.calendar,
+        "calendar_of_input": field.encoding.get("calendar_of_files", plan.axis.calendar),
         "time_step": str(plan.step),
         "n_time_steps": np.int32(len(plan.kernel.decades)),
     }

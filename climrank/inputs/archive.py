@@ -89,6 +89,8 @@ def join(files: list[GridFile], keep: Positions, reading: Reading) -> xr.DataArr
     inside = np.ones(len(every), bool) if reading.period is None else reading.period.select(every)
     steps = _distinct_steps(every, inside, layout, reading.on_overlap)
     axis = every[steps]
+    if reading.period is not None:
+        reading.period.notice_shortfall(axis)
     if gaps := axis.gaps():
         warn(f"The record of {files[0].variable!r} lacks {axis.step} steps: {listed(gaps, 4)}.")
 
@@ -105,6 +107,7 @@ def join(files: list[GridFile], keep: Positions, reading: Reading) -> xr.DataArr
     if any("synthetic" in file.attrs for file in files):
         field.attrs["synthetic"] = "true"
     field.encoding["sources"] = [str(files[i].path) for i in np.unique(owner[inside])]
+    field.encoding["calendar_of_files"] = axis.calendar
     stored = files[0].stored_dims
     return field.transpose(*stored) if "time" in stored else field
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from climrank.arrays import Floats, Ints
-from climrank.axes import lat_lon, time_coordinate
+from climrank.axes import lat_lon, nearest, time_coordinate
 from climrank.errors import InputError, require_choice, warn
 from climrank.inputs.archive import Reading, join, scan
 from climrank.inputs.formats import is_dataset, open_raw
@@ -18,6 +18,7 @@ from climrank.timeaxis import TimeAxis, month_starts, monthly_means
 
 Definition = Literal["cpc", "troup"]
 
+DEFAULT_BASE = (1981, 2010)
 STATIONS = {"Tahiti": (-17.6, -149.6), "Darwin": (-12.4, 130.9)}
 _FAR, _TOO_FAR = 4.0, 15.0
 """Degrees of arc from a station to its nearest gridpoint."""
@@ -28,7 +29,7 @@ def soi_from_pressure(
     tahiti: xr.DataArray,
     darwin: xr.DataArray,
     *,
-    base: tuple[int, int] = (1981, 2010),
+    base: tuple[int, int] = DEFAULT_BASE,
     definition: Definition = "cpc",
 ) -> xr.DataArray:
     """Compute the monthly SOI from the two stations' sea-level pressure.
@@ -140,15 +141,11 @@ def _nearest(grid: xr.DataArray, station: str, source: object) -> dict[Hashable,
             labels = [station.lower() in str(label).lower() for label in coordinate.to_numpy()]
             if sum(labels) == 1:
                 return {coordinate.dims[0]: labels.index(True)}
-    found = lat_lon(grid)
-    if found is None:
+    if lat_lon(grid) is None:
         raise InputError(
             f"{source} has no latitude and longitude, and no station named {station}. Give --psl a file that has."
         )
-    lat, lon = (np.deg2rad(coordinate.astype(float)) for coordinate in found)
-    to_lat, to_lon = np.deg2rad(STATIONS[station])
-    cosine = np.sin(lat) * np.sin(to_lat) + np.cos(lat) * np.cos(to_lat) * np.cos(lon - to_lon)
-    distance = float(np.rad2deg(np.arccos(min(float(cosine.max()), 1))))
+    place, distance = nearest(grid, *STATIONS[station])
     if distance > _TOO_FAR:
         raise InputError(
             f"{source} does not reach {station}: its nearest gridpoint is {distance:.0f}° away. "
@@ -156,5 +153,4 @@ def _nearest(grid: xr.DataArray, station: str, source: object) -> dict[Hashable,
         )
     if distance > _FAR:
         warn(f"The gridpoint of {source} that stands for {station} is {distance:.0f}° from it.")
-    place = np.unravel_index(np.nanargmax(cosine.to_numpy()), cosine.shape)
-    return {dim: int(at) for dim, at in zip(cosine.dims, place, strict=True)}
+    return place

@@ -118,8 +118,10 @@ class BaseMap:
         grid, style = self._grid, {"cmap": cmap, "norm": norm, "transform": self._transform}
         if grid.corners is not None:
             # As vectors, cells show hairlines in PDF viewers, and large grids make huge files.
-            drawn: ScalarMappable = self.ax.pcolormesh(
-                *grid.corners, np.ma.masked_invalid(values), rasterized=True, **style
+            # In the grid's own plane nothing wraps, and Cartopy's search for wrapped cells is slow.
+            mesh = (Axes if self._is_native else GeoAxes).pcolormesh
+            drawn: ScalarMappable = mesh(
+                self.ax, *grid.corners, np.ma.masked_invalid(values), rasterized=True, **style
             )
             return drawn
         known, few = ~np.isnan(values), values.size <= 500

@@ -32,7 +32,8 @@ def wrapped(lines: list[str], inches: float) -> str:
 
 
 def set_title(ax: Axes, lines: list[str]) -> None:
-    inches = ax.get_position(original=True).width * ax.get_figure(root=True).get_figwidth()  # type: ignore[union-attr]
+    figure: Any = ax.figure
+    inches = ax.get_position(original=True).width * figure.bbox.width / figure.dpi
     ax.set_title(wrapped(lines, inches), fontsize=FONT_SIZE + 0.5, y=1, pad=5, **PLAIN)
 
 
@@ -59,10 +60,11 @@ def mark_synthetic(ax: Axes) -> None:
     )
 
 
-def save(figure: Figure, path: Path) -> None:
-    """Write the figure in the format of the path's suffix, and close it."""
+def save(ax: Axes, path: Path) -> None:
+    """Write the axes' figure in the format of the path's suffix, and close it."""
     import matplotlib.pyplot as plt
 
+    figure: Any = ax.figure
     suffix = path.suffix.lower().lstrip(".")
     try:
         require_choice("figure format", suffix, FORMATS)

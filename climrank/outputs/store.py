@@ -71,7 +71,7 @@ def read_result(path: Path) -> xr.Dataset:
     if int(attrs["climrank_format"]) > RESULT_FORMAT:
         raise InputError(f"{path} was written by a later climrank. Upgrade to read it.")
     result = xr.load_dataset(path, engine="netcdf4", decode_timedelta=False)
-    return result.assign_attrs(scenario=path.stem)
+    return result.assign_attrs(scenario=path.stem, scenario_at_run=attrs.get("scenario", path.stem))
 
 
 def recorded(result: xr.Dataset, attribute: str, default: Any) -> Any:

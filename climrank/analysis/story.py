@@ -1,0 +1,63 @@
+"""One gridpoint's result, with the yearly series behind it."""
+
+import numpy as np
+import xarray as xr
+
+from climrank.analysis.alignment import Covariates
+from climrank.analysis.options import TrendOptions
+from climrank.analysis.plan import make_plan
+from climrank.analysis.result import assemble
+from climrank.analysis.trend import apply_kernel
+from climrank.arrays import Floats
+from climrank.axes import nearest, time_coordinate
+from climrank.errors import InputError, warn
+from climrank.stats.robust import Cells
+
+_FAR = 4.0
+
+
+def gridpoint_story(
+    field: xr.DataArray,
+    covariates: Covariates,
+    at: tuple[float, float] | None,
+    options: TrendOptions,
+) -> xr.Dataset:
+    """Test the series nearest to (longitude, latitude), and add `yearly` and `yearly_index`."""
+    if at is not None:
+        place, distance = nearest(field, lat=at[1], lon=at[0])
+        if distance > _FAR:
+            warn(
+                f"The gridpoint nearest to longitude {at[0]:g}, latitude {at[1]:g} is {distance:.0f}° away."
+            )
+        field = field.isel(place)
+    time = time_coordinate(field)
+    if field.size != time.size:
+        raise InputError(
+            f"The field still has several series, {dict(field.sizes)}. Give a longitude and a "
+            "latitude (--at), and select one of any members (--select)."
+        )
+    field = field.squeeze([dim for dim in field.dims if dim not in time.dims]).compute()
+    plan = make_plan(field, covariates, options)
+    series = plan.select(field).variable
+    result = assemble(apply_kernel(series, plan), field, plan)
+
+    cells = plan.kernel.cells
+    if cells is None or result["n_valid"] == 0:
+        raise InputError("That gridpoint has no data, or robust=False was given. Choose another.")
+    values = np.asarray(plan.aggregation(series.to_numpy()), dtype=float)
+    indices = [_yearly(cells, column) for column in plan.covariates.to_numpy().T]
+    return result.assign(
+        yearly=("year", _yearly(cells, values)),
+        yearly_index=(("covariate", "year"), np.reshape(indices, (len(indices), cells.n_years))),
+    ).assign_coords(year=np.unique(plan.years))
+
+
+def _yearly(cells: Cells, values: Floats) -> Floats:
+    """Yearly means, free of the bias that a part year takes from its seasons."""
+    row = np.ascontiguousarray(values)[None]
+    valid = ~np.isnan(row)
+    counts = cells.sums(np.ones(row.shape), valid)
+    per_year = np.bincount(cells.year, counts[0])
+    anomalies = cells.yearly_anomalies(cells.sums(row, valid), counts)[0]
+    enough = per_year >= per_year.max() / 2
+    return np.asarray(np.nanmean(row) + anomalies / np.where(enough, per_year, np.nan))

@@ -1,0 +1,86 @@
+"""Opening a scenario's field and covariates as its options say."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, cast
+
+import xarray as xr
+
+from climrank.analysis.options import TrendOptions
+from climrank.errors import InputError, require_choice, warn
+from climrank.inputs import synthetic
+from climrank.inputs.archive import Overlap, Reading
+from climrank.inputs.download import is_url
+from climrank.inputs.field import open_field
+from climrank.inputs.index import read_index
+from climrank.inputs.pressure import DEFAULT_BASE, Definition, soi_from_pressure, station_pressures
+from climrank.period import Period
+from climrank.pipelines.options import RunOptions
+from climrank.pipelines.study import Scenario
+from climrank.region import Region
+
+
+def trend_options(options: RunOptions) -> TrendOptions:
+    names = {field.name for field in fields(TrendOptions)}
+    return TrendOptions(**{key: value for key, value in options.given().items() if key in names})
+
+
+def open_scenario_field(scenario: Scenario, piece_bytes: int) -> xr.DataArray:
+    options = scenario.options
+    if scenario.synthetic:
+        require_choice("variable", options.variable or "pr", ["pr"])
+        period = Period.parse(options.period) if options.period else None
+        return synthetic.synthetic_field(scenario.name, Region.parse(options.region), period)
+    return open_field(
+        options.input or [],
+        options.variable,
+        region=options.region,
+        period=options.period,
+        on_overlap=_overlap(options),
+        units=options.units,
+        missing_value=options.missing_value or (),
+        chunk_bytes=piece_bytes,
+    )
+
+
+def open_covariates(scenario: Scenario, piece_bytes: int) -> list[xr.DataArray]:
+    options = scenario.options
+    if scenario.synthetic:
+        return [] if options.no_covariate else [synthetic.synthetic_soi(scenario.name)]
+    indices = [read_index(*split_column(given)) for given in options.covariate or []]
+    if options.psl:
+        # The stations come from the whole grid and record, whatever the region and the period.
+        reading = Reading(on_overlap=_overlap(options), piece_bytes=piece_bytes)
+        stations = station_pressures(options.psl, options.psl_variable, reading)
+        definition = cast(Definition, options.soi_definition or "cpc")
+        soi = soi_from_pressure(*stations, base=_base(options, stations[0]), definition=definition)
+        soi.encoding["sources"] = sorted({path for s in stations for path in s.encoding["sources"]})
+        indices.insert(0, soi)
+    elif options.soi_base or options.soi_definition:
+        raise InputError("--soi-base and --soi-definition apply to --psl. Leave them out.")
+    return indices
+
+
+def split_column(given: str) -> tuple[str, str | None]:
+    """Split PATH:COLUMN. A file's own name, a drive letter and a port may hold a colon too."""
+    path, colon, column = given.rpartition(":")
+    is_whole = Path(given).expanduser().exists() or (is_url(given) and path.count("/") < 3)
+    if not colon or is_whole or {*"/\\"} & {*column}:
+        return given, None
+    return path, column
+
+
+def _overlap(options: RunOptions) -> Overlap:
+    return cast(Overlap, options.on_overlap or "error")
+
+
+def _base(options: RunOptions, pressure: xr.DataArray) -> tuple[int, int]:
+    if options.soi_base:
+        period = Period.parse(options.soi_base)
+        return period.first // 10000, period.last // 10000
+    years: Any = pressure["time"].dt.year
+    first, last = int(years.min()), int(years.max())
+    if first <= DEFAULT_BASE[0] and DEFAULT_BASE[1] <= last:
+        return DEFAULT_BASE
+    warn(f"The pressures do not cover the usual base period of the SOI, so {first}-{last} is used.")
+    return first, last

@@ -1,0 +1,239 @@
+"""From the command line and a study file to the scenarios that are to be run."""
+
+import glob
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from climrank.errors import InputError, require_choice
+from climrank.inputs.download import file_name, is_url
+from climrank.pipelines.options import RunOptions
+from climrank.pipelines.toml import as_record, load_toml
+
+GFDL_STUDY = Path(__file__).with_name("gfdl.toml")
+STUDY_FORMAT = 1
+HISTORY = "historical"
+DEFAULT_DATA_DIR = "data"
+
+_WHOLE_RUN = (
+    "scenario",
+    "study",
+    "output",
+    "workers",
+    "memory",
+    "scratch",
+    "scheduler",
+    "no_maps",
+    "fresh",
+)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    options: RunOptions
+    synthetic: bool = False
+    published: list[int] | None = None
+
+
+@dataclass(frozen=True)
+class _Archive:
+    format: int = STUDY_FORMAT
+    base_url: str | None = None
+    folders: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _Published:
+    published: list[int] | None = None
+
+
+@dataclass(frozen=True)
+class Study:
+    shared: RunOptions
+    scenarios: dict[str, Scenario]
+    base_url: str | None
+    folders: dict[str, list[str]]
+    """For each folder under the data folder, the addresses of its files."""
+
+    @classmethod
+    def load(cls, given: RunOptions) -> "Study":
+        """Read `--study`, or the GFDL study. Its relative paths start from its own folder."""
+        path = Path(given.study).expanduser() if given.study else GFDL_STUDY
+        table = _with_aliases(load_toml(path))
+        own = ("format", "base_url", "folders")
+        archive = as_record(
+            {k: v for k, v in table.items() if k.replace("-", "_") in own}, _Archive, str(path)
+        )
+        if archive.format > STUDY_FORMAT:
+            raise InputError(
+                f"{path} is in study format {archive.format}. Upgrade climrank to read it."
+            )
+        shared = as_record(table, RunOptions, str(path), (*own, "scenarios"))
+        data_dir = given.data_dir or (shared.data_dir and _located(shared.data_dir, path.parent))
+        entries = table.get("scenarios") or {path.stem: {}}
+        if not isinstance(entries, dict):
+            raise InputError(f"{path}: write each scenario as a table, [scenarios.NAME].")
+        scenarios = {}
+        for name, entry in entries.items():
+            where = f"{path}, scenario {name!r}"
+            options = as_record(_with_aliases(entry), RunOptions, where, ("published",))
+            if misplaced := [key for key in (*_WHOLE_RUN, "data_dir") if key in options.given()]:
+                raise InputError(
+                    f"{where}: {misplaced[0]!r} holds for the whole run. Move it to the top."
+                )
+            counts = as_record(
+                {"published": entry.get("published", [])}, _Published, where
+            ).published
+            options = _with_paths(options.over(shared), path.parent, data_dir)
+            scenarios[name] = Scenario(name, options, published=counts or None)
+        folders = {}
+        for folder, names in archive.folders.items():
+            require_file_name(folder, "folder")
+            if not isinstance(names, list):
+                raise InputError(f"{path}: the folder {folder!r} needs a list of addresses.")
+            folders[folder] = [
+                n if is_url(n) else f"{(archive.base_url or '').rstrip('/')}/{n}" for n in names
+            ]
+        return cls(_with_paths(shared, path.parent, data_dir), scenarios, archive.base_url, folders)
+
+    def chosen(self, given: RunOptions) -> list[Scenario]:
+        """Return the scenarios that the options name, with the command line laid over them."""
+        names = given.scenario or self.shared.scenario or ["all"]
+        for name in names:
+            require_choice("scenario", name, [*self.scenarios, "all"])
+        picked = (
+            self.scenarios.values()
+            if "all" in names
+            else map(self.scenarios.__getitem__, dict.fromkeys(names))
+        )
+        return [replace(scenario, options=given.over(scenario.options)) for scenario in picked]
+
+
+def _with_aliases(table: Any) -> Any:
+    if not isinstance(table, dict):
+        return table
+    table = {"covariate" if key == "soi" else key: value for key, value in table.items()}
+    if isinstance(table.get("region"), list):
+        table["region"] = ",".join(map(str, table["region"]))
+    return table
+
+
+def _located(name: str, folder: Path) -> str:
+    if is_url(name):
+        return name
+    path = Path(name).expanduser()
+    is_pattern = glob.has_magic(name) and not (folder / path).exists()
+    return str(Path(glob.escape(str(folder))) / path if is_pattern else folder / path)
+
+
+def _with_paths(options: RunOptions, home: Path, data_dir: str | None) -> RunOptions:
+    changed: dict[str, Any] = {"data_dir": data_dir}
+    for key, value in options.given().items():
+        if key in ("input", "psl", "covariate"):
+            changed[key] = [_located(name, Path(data_dir) if data_dir else home) for name in value]
+        elif key in ("output", "scratch") or (key == "scheduler" and value.endswith(".toml")):
+            changed[key] = _located(value, home)
+    return replace(options, **changed)
+
+
+def require_file_name(name: str, what: str = "scenario name") -> None:
+    if (
+        not name.strip()
+        or name[0] == "."
+        or len(name.encode()) > 200
+        or not name.isprintable()
+        or {*"/\\"} & {*name}
+    ):
+        raise InputError(
+            f"The {what} {name!r} cannot name a file. Use printable characters, no slash, and no "
+            "leading dot."
+        )
+
+
+def scenarios_of(given: RunOptions) -> list[Scenario]:
+    """Decide what to run, and on which files."""
+    if given.input and not given.study:
+        scenarios = [Scenario(_name_for_input(given), given)]
+    elif given.input:
+        study = Study.load(given)
+        name = _name_for_input(given)
+        scenarios = [
+            Scenario(
+                name, given.over(study.scenarios.get(name, Scenario(name, study.shared)).options)
+            )
+        ]
+    else:
+        study = Study.load(given)
+        scenarios = study.chosen(given)
+        named_data = given.study or given.data_dir or given.covariate or given.psl
+        if not named_data and not _has_files(Path(DEFAULT_DATA_DIR), study):
+            return [replace(scenario, synthetic=True) for scenario in scenarios]
+        scenarios = [_in_folders(scenario, study) for scenario in scenarios]
+    for scenario in scenarios:
+        require_file_name(scenario.name)
+        options = scenario.options
+        if not options.names_covariates or (
+            options.no_covariate and (options.covariate or options.psl)
+        ):
+            raise InputError(
+                f"Say what to adjust {scenario.name} for: --soi FILE (or --covariate), --psl FILES "
+                "to compute the SOI, or else --no-covariate."
+            )
+    return scenarios
+
+
+def _name_for_input(given: RunOptions) -> str:
+    if given.scenario and len(given.scenario) > 1:
+        raise InputError("With --input, --scenario only names the outputs. Give it once.")
+    if given.scenario and given.scenario != ["all"]:
+        return given.scenario[0]
+    first = (given.input or [""])[0]
+    path = Path(file_name(first) if is_url(first) else first)
+    several = glob.has_magic(path.name) or len(given.input or []) > 1
+    stem = (
+        path.resolve().parent.name
+        if several
+        else path.resolve().name
+        if path.is_dir()
+        else path.name
+    )
+    return (
+        stem.removesuffix(".nc").removesuffix(".nc4").removesuffix(".zarr").lstrip(".") or "result"
+    )
+
+
+def _holds_files(folder: Path) -> bool:
+    """Anything counts, a broken link or a half-unpacked archive too, but a README does not."""
+    inside = folder.rglob("*") if folder.is_dir() else [folder] * folder.is_symlink()
+    return any(
+        not (p.is_dir() and not p.is_symlink()) and not p.name.startswith((".", "README"))
+        for p in inside
+    )
+
+
+def _has_files(data_dir: Path, study: Study) -> bool:
+    loose = any(data_dir.glob("pr_*.nc")) or (data_dir.is_symlink() and not data_dir.exists())
+    return loose or any(_holds_files(data_dir / name) for name in (HISTORY, *study.scenarios))
+
+
+def _in_folders(scenario: Scenario, study: Study) -> Scenario:
+    """A scenario with no input reads the history's folder and its own."""
+    options = scenario.options
+    if options.input:
+        return scenario
+    data_dir = Path(options.data_dir or DEFAULT_DATA_DIR).expanduser()
+    with_history = HISTORY in study.folders or (data_dir / HISTORY).exists()
+    folders = [
+        data_dir / name for name in dict.fromkeys([HISTORY] * with_history + [scenario.name])
+    ]
+    for folder in folders:
+        if not _holds_files(folder):
+            raise InputError(
+                f"{scenario.name} needs files in {folder}, and there are none. Put its daily "
+                "precipitation and its sea-level pressure there (see `climrank fetch`), or name "
+                "other data with --data-dir or --input."
+            )
+    names = [str(folder) for folder in folders]
+    psl = options.psl if options.names_covariates else names
+    return replace(scenario, options=replace(options, input=names, psl=psl))
