@@ -3,7 +3,7 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 
 class InputError(ValueError):
@@ -14,8 +14,17 @@ class ClimrankWarning(UserWarning):
     """Something about the input that the user should know before reporting a result."""
 
 
+warning_handlers: list[Callable[[str], None]] = []
+"""If there are any, they get the warnings. The `warnings` module can lose one when a library in
+another thread is catching its own, so the command line does not rely on it."""
+
+
 def warn(message: str) -> None:
     """Warn the user, also from a task on a remote dask worker."""
+    for handler in warning_handlers:
+        handler(message)
+    if warning_handlers:
+        return
     forward = getattr(sys.modules.get("distributed"), "warn", warnings.warn)
     forward(message, ClimrankWarning, stacklevel=3)
 

@@ -1,11 +1,13 @@
 """`trend_test` in bounded memory, keeping each finished block so that a killed run can resume."""
 
+import threading
 import uuid
 import zipfile
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,6 +21,7 @@ from climrank.arrays import Floats, Ints
 from climrank.errors import InputError, warn
 from climrank.files import atomic
 from climrank.progress import log
+from climrank.stats.resampling import Null
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,8 @@ def run_blockwise(
         if not known[b.positions].all()
     ]
     if blocks:
+        if engine.shares_memory:
+            threading.Thread(target=_warm_up, args=(plan, series.dtype)).start()
         chunks = series.data.chunks
         is_small_series = len(chunks[-1]) == 1 and series.data.chunksize != series.shape
         if is_small_series or (engine.shares_memory and budget.holds(series.nbytes)):
@@ -88,6 +93,13 @@ def run_blockwise(
         )
     whole = results.reshape(*series.shape[:-1], -1)
     return assemble(xr.Variable((*series.dims[:-1], FIELD), whole), field, plan)
+
+
+def _warm_up(plan: Plan, dtype: np.dtype[Any]) -> None:
+    """Load the compiled loops while the files are being read, which takes only one core."""
+    n = len(plan.kernel.decades)
+    kernel = replace(plan.kernel, null=Null())
+    kernel(np.arange(n).astype(dtype), np.zeros((n, 1)))
 
 
 def _save(folder: Path, positions: Ints, values: Floats) -> None:

@@ -22,7 +22,6 @@ from climrank.outputs.figure import (
 )
 from climrank.outputs.geometry import Geometry
 from climrank.outputs.maps import classify, computed
-from climrank.outputs.store import is_synthetic
 from climrank.outputs.wording import describe_test, subject
 
 _PER_ROW = 3
@@ -61,8 +60,7 @@ def plot_scenarios(
             base.ax,
             [name, "" if shared else captions[i], f"{rising:,} rising, {falling:,} falling"],
         )
-        if is_synthetic(result):
-            mark_synthetic(base.ax)
+        mark_synthetic(base.ax, result)
         base.ax.apply_aspect()
         axes.append(base.ax)
 

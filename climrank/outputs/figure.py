@@ -5,12 +5,14 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
 from climrank.errors import require_choice
 from climrank.files import atomic
+from climrank.outputs.store import is_synthetic
 
 COLUMN_WIDTH = 3.5
 """Inches: one column of a journal. Type is sized for printing at this width."""
@@ -28,7 +30,17 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def wrapped(lines: list[str], inches: float) -> str:
-    return "\n".join(textwrap.fill(line, max(int(inches * 16.5), 24)) for line in lines if line)
+    """Wrap each line to the width, in parts of about equal length."""
+    most = max(int(inches * 17.5), 24)
+    parts = []
+    for line in filter(None, lines):
+        count = len(textwrap.wrap(line, most))
+        widths = range(-(-len(line) // count), most)
+        fitting = (
+            w for w in widths if len(textwrap.wrap(line, w, break_long_words=False)) <= count
+        )
+        parts += textwrap.wrap(line, next(fitting, most))
+    return "\n".join(parts)
 
 
 def set_title(ax: Axes, lines: list[str]) -> None:
@@ -42,19 +54,22 @@ def as_plain_text(legend: Legend) -> None:
         text.set(fontsize=FONT_SIZE, **PLAIN)
 
 
-def mark_synthetic(ax: Axes) -> None:
+def mark_synthetic(ax: Axes, result: xr.Dataset) -> None:
     """Stamp the axes themselves, so that cropping cannot lose the mark."""
+    if not is_synthetic(result):
+        return
+    advice = "\nFor real results,\nput files in data/" if "synthetic_advice" in result.attrs else ""
     box = {"facecolor": "white", "edgecolor": "#B00020", "linewidth": 0.8, "pad": 2}
     ax.text(
         0.97,
         0.03,
-        "SYNTHETIC DATA",
+        "SYNTHETIC DATA" + advice,
         transform=ax.transAxes,
         ha="right",
         va="bottom",
         color="#B00020",
         weight="bold",
-        fontsize=FONT_SIZE,
+        fontsize=FONT_SIZE - 1,
         bbox=box,
         zorder=10,
     )

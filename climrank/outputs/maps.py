@@ -82,8 +82,7 @@ def _finish(base: BaseMap, results: list[xr.Dataset], what: str, last_line: str)
     subjects = "; ".join(dict.fromkeys(subject(result) for result in results))
     heading = f"{names}: {what} {subjects}" if names else f"{what.capitalize()} {subjects}"
     set_title(base.ax, [heading, last_line])
-    if any(map(is_synthetic, results)):
-        mark_synthetic(base.ax)
+    mark_synthetic(base.ax, max(results, key=is_synthetic))
     axes: Axes = base.ax
     return axes
 

@@ -16,7 +16,7 @@ from climrank.outputs.figure import (
     new_figure,
     set_title,
 )
-from climrank.outputs.store import is_synthetic, recorded
+from climrank.outputs.store import recorded
 from climrank.outputs.wording import slope_scale, subject
 
 
@@ -45,8 +45,7 @@ def draw_story(story: xr.Dataset, ax: Axes | None) -> Axes:
         )
     ax.set_ylabel(per_decade.removesuffix("per decade"), fontsize=FONT_SIZE, **PLAIN)
     set_title(ax, [f"{_place(story)}{subject(story)}", verdict])
-    if is_synthetic(story):
-        mark_synthetic(ax)
+    mark_synthetic(ax, story)
 
     panels = [ax]
     divider = make_axes_locatable(ax)

@@ -1,5 +1,7 @@
 """The `climrank` command. Each subcommand imports its work only when it runs."""
 
+import atexit
+import gc
 import inspect as introspection
 import os
 import signal
@@ -252,6 +254,9 @@ def execute(arguments: list[str]) -> int:
 
 def main(arguments: list[str] | None = None) -> None:
     os.environ["MPLBACKEND"] = "Agg"
+    # Collecting among the libraries' many objects, at import and at exit, takes half a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         cast(Any, stream).reconfigure(errors="backslashreplace")  # batch nodes may be ASCII only
     try:

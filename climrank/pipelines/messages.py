@@ -7,10 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from climrank.errors import ClimrankWarning
+from climrank.errors import ClimrankWarning, warn, warning_handlers
 from climrank.progress import log
-
-_listeners: list[Callable[[str], None]] = []
 
 
 class _StandardError(logging.Handler):
@@ -21,23 +19,34 @@ class _StandardError(logging.Handler):
 
 
 @contextmanager
+def listening(handler: Callable[[str], None]) -> Iterator[None]:
+    """Pass on the text of each warning, from any thread."""
+    warning_handlers.append(handler)
+    try:
+        yield
+    finally:
+        warning_handlers.remove(handler)
+
+
+@contextmanager
 def console() -> Iterator[None]:
     """Send progress and warnings to standard error while a command runs."""
     shown: set[str] = set()
-    handler, level = _StandardError(), log.level
-    with warnings.catch_warnings():
-        usual = warnings.showwarning
+    handler, level, usual = _StandardError(), log.level, warnings.showwarning
 
-        def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
-            if not issubclass(category, ClimrankWarning):
-                return usual(message, category, *place)
-            for listener in _listeners:
-                listener(str(message))
-            if str(message) not in shown:
-                shown.add(str(message))
-                log.warning("Warning: %s", message)
+    def show(message: str) -> None:
+        if message not in shown:
+            shown.add(message)
+            log.warning("Warning: %s", message)
 
-        warnings.showwarning = show  # type: ignore[assignment]
+    def from_workers(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if issubclass(category, ClimrankWarning):
+            warn(str(message))
+        else:
+            usual(message, category, *place)
+
+    with warnings.catch_warnings(), listening(show):
+        warnings.showwarning = from_workers  # type: ignore[assignment]
         warnings.simplefilter("always", ClimrankWarning)
         log.addHandler(handler)
         log.setLevel(logging.INFO)
@@ -46,13 +55,3 @@ def console() -> Iterator[None]:
         finally:
             log.removeHandler(handler)
             log.setLevel(level)
-
-
-@contextmanager
-def listening(listener: Callable[[str], None]) -> Iterator[None]:
-    """Pass on the text of each warning, from any thread, inside `console`."""
-    _listeners.append(listener)
-    try:
-        yield
-    finally:
-        _listeners.remove(listener)

@@ -11,7 +11,7 @@ import xarray as xr
 from climrank.analysis.blockwise import Engine, run_blockwise
 from climrank.analysis.budget import Budget
 from climrank.analysis.plan import Plan, make_plan
-from climrank.errors import InputError
+from climrank.errors import InputError, warn
 from climrank.files import remove_partials
 from climrank.inputs.download import without_secrets
 from climrank.outputs.store import read_result, recorded, result_attributes, write_result
@@ -102,8 +102,7 @@ class Prepared:
             if self._earlier_stamp() == self.stamp and not options.fresh:
                 log.info("%s: already done with these inputs and options (--fresh redoes it)", name)
                 for warning in recorded(read_result(self.path), "warnings", []):
-                    if warning not in self.warnings:
-                        log.warning("Warning: %s", warning)
+                    warn(warning)
                 return False
             with listening(work.note):
                 result = run_blockwise(

@@ -3,10 +3,11 @@
 A row's result never depends on the other rows, so chunking cannot change it.
 """
 
+import threading
 from collections.abc import Callable
+from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
 from climrank.arrays import Array, Floats, Ints, Mask
@@ -14,15 +15,30 @@ from climrank.arrays import Array, Floats, Ints, Mask
 Loop = TypeVar("Loop", bound=Callable[..., Any])
 
 _LAST = np.iinfo(np.int64).max
+_FIRST_USE = threading.Lock()
 
 
 def _compiled(loop: Loop) -> Loop:
-    # "reassoc" lets sums use SIMD. Full fastmath would assume that there is no NaN.
-    options = {"nogil": True, "fastmath": {"reassoc"}, "error_model": "numpy"}
-    try:
-        return cast(Loop, numba.njit(cache=True, **options)(loop))
-    except RuntimeError:  # neither the package's folder nor the home folder can hold a cache
-        return cast(Loop, numba.njit(**options)(loop))
+    """Compile on first use, so that importing numba can overlap with reading files."""
+
+    @cache
+    def machine_code() -> Any:
+        import numba
+
+        # "reassoc" lets sums use SIMD. Full fastmath would assume that there is no NaN.
+        options = {"nogil": True, "fastmath": {"reassoc"}, "error_model": "numpy"}
+        try:
+            return numba.njit(cache=True, **options)(loop)
+        except RuntimeError:  # neither the package's folder nor the home folder can hold a cache
+            return numba.njit(**options)(loop)
+
+    @wraps(loop)
+    def call(*arguments: Any) -> None:
+        with _FIRST_USE:
+            compiled = machine_code()
+        compiled(*arguments)
+
+    return cast(Loop, call)
 
 
 @_compiled
@@ -43,12 +59,16 @@ def pack_keys(bits: Array, infinity: int, shift: int, keys: Ints, n_keys: Ints) 
             magnitude = source[i] & unsigned
             key = -magnitude if source[i] < 0 else magnitude
             lowest = min(lowest, _LAST if magnitude > infinity else key)
-        count = np.uint64(0)
         for i in range(source.size):
             magnitude = source[i] & unsigned
             key = -magnitude if source[i] < 0 else magnitude
-            target[count] = ((key << spare) & high) | i
-            count += np.uint64((key > lowest) & (magnitude <= infinity))
+            is_kept = (key > lowest) & (magnitude <= infinity)
+            target[i] = ((key << spare) & high) | i if is_kept else _LAST
+        count = np.uint64(0)  # only this last loop cannot use SIMD
+        for i in range(source.size):
+            key = target[i]
+            target[count] = key
+            count += np.uint64(key != _LAST)
         n_keys[row] = count
 
 

@@ -1,0 +1,53 @@
+"""Synthetic rain for the benchmarks, in memory and in files."""
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+DAYS, LATITUDES, LONGITUDES = 51_100, 37, 24
+UNITS = "days since 1961-01-01"
+
+
+def rain(rng, shape):
+    """float32, 45% zeros."""
+    return np.maximum(rng.standard_normal(shape, dtype=np.float32) + np.float32(0.1257), 0) ** 1.6
+
+
+def monthly_index():
+    months = xr.date_range("1961-01-01", periods=140 * 12, freq="MS")
+    values = np.random.default_rng(1).normal(size=len(months)).round(2)
+    return xr.DataArray(values, {"time": months}, name="soi")
+
+
+def field():
+    time = xr.date_range("1961-01-01", periods=DAYS, calendar="noleap", use_cftime=True)
+    values = rain(np.random.default_rng(0), (LATITUDES * LONGITUDES, DAYS))
+    return xr.DataArray(values, {"time": time}, ("point", "time"), attrs={"synthetic": "true"})
+
+
+def daily(index, time):
+    return index.values[(time.dt.year.values - 1961) * 12 + time.dt.month.values - 1]
+
+
+def write_files(folder, n_files, n_longitudes, compressed):
+    """Write 140 years as archives do: time first and, if compressed, a map in each chunk."""
+    folder.mkdir()
+    rng = np.random.default_rng(0)
+    storage = {"zlib": True, "complevel": 1, "chunksizes": (1, LATITUDES, n_longitudes)}
+    for i, days in enumerate(np.array_split(np.arange(DAYS), n_files)):
+        with netCDF4.Dataset(folder / f"pr_{i:02d}.nc", "w") as file:
+            file.synthetic = "true"
+            axes = {
+                "time": days,
+                "lat": np.arange(LATITUDES) * 2.0 - 59,
+                "lon": np.arange(n_longitudes) * 1.0,
+            }
+            for name, values in axes.items():
+                file.createDimension(name, len(values))
+                file.createVariable(name, "f8", (name,))[:] = values
+            file["time"].setncatts({"units": UNITS, "calendar": "noleap"})
+            pr = file.createVariable("pr", "f4", tuple(axes), **(storage if compressed else {}))
+            pr.units = "mm/day"
+            for part in np.array_split(np.arange(len(days)), len(days) // 2000 + 1):
+                pr[part[0] : part[-1] + 1] = rain(rng, (len(part), LATITUDES, n_longitudes))
+    return sorted(map(str, folder.iterdir()))
