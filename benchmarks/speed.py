@@ -17,10 +17,14 @@ import climrank
 from benchmarks import by_hand, workloads
 from benchmarks.publish import publish, table
 
-LOAD = "import sys, xarray\nfor path in sys.argv[1:]:\n    with xarray.open_dataset(path, engine='netcdf4') as d: d['pr'].load()"
+LOAD = (
+    "import sys, xarray\nfor path in sys.argv[1:]:\n    with xarray.open_dataset(path, "
+    "engine='netcdf4') as d: d['pr'].load()"
+)
 # A child's peak memory starts from its parent's, so a small parent measures it.
 MEASURE = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, "
+    "capture_output=True);"
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
 
@@ -211,8 +215,10 @@ def _machine():
         (line.partition(": ")[2] for line in lines if "model name" in line), platform.machine()
     )
     return (
-        f"Measured on synthetic data: {name}, {os.cpu_count()} cores, Python {platform.python_version()}, "
-        f"NumPy {np.__version__}, xarray {xr.__version__}. Best of several interleaved rounds; files in the page cache."
+        f"Measured on synthetic data: {name}, {os.cpu_count()} cores, Python "
+        f"{platform.python_version()}, "
+        f"NumPy {np.__version__}, xarray {xr.__version__}. Best of several interleaved rounds; "
+        "files in the page cache."
     )
 
 

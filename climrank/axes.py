@@ -66,7 +66,8 @@ def time_coordinate(data: xr.DataArray, what: str = "The field") -> xr.DataArray
             f"({listed(data.dims)}). Open it with climrank.open_field or climrank.read_index, "
             "or give it a datetime64 or cftime coordinate."
         )
-    return max(dated, key=lambda c: (c.name == "valid_time", c.name in data.dims))
+    best: xr.DataArray = max(dated, key=lambda c: (c.name == "valid_time", c.name in data.dims))
+    return best
 
 
 def nearest(grid: xr.DataArray, lat: float, lon: float) -> tuple[dict[Hashable, int], float]:

@@ -52,6 +52,8 @@ class Progress:
         self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
     ) -> None:
         if self._bar is not None:
+            if kind is None:
+                self._bar.update(self._task, total=1, completed=1)
             self._bar.stop()
         elif kind is None:
             log.info("%s: done in %.1f s", self._label, time.monotonic() - self._started)

@@ -1,8 +1,16 @@
 import os
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
+
+from tests import samples
+
+os.environ["MPLBACKEND"] = "Agg"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -20,3 +28,48 @@ def real():
 @pytest.fixture(autouse=True)
 def _private_cache(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("CLIMRANK_CACHE", str(tmp_path_factory.mktemp("cache")))
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def own_data(here):
+    """The arguments for a run on a small field and an index in the working folder."""
+    samples.write(samples.rain(), here / "rain.nc")
+    samples.write_index(here / "soi.csv")
+    return ["--input", "rain.nc", "--soi", "soi.csv"]
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    """An HTTP server on loopback. `script` lists how it misbehaves on the next requests."""
+    monkeypatch.setattr("climrank.inputs.download.FIRST_PAUSE", 0.01)
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+    state = SimpleNamespace(files={}, script=[], requests=[])
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            state.requests.append(self.path)
+            fault, body = state.script.pop(0) if state.script else None, state.files.get(self.path)
+            if fault == "stall":
+                return time.sleep(1)
+            if fault == "busy" or body is None:
+                return self.send_error(503 if fault else 404)
+            self.send_response(200)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body[: len(body) // 2] if fault == "cut" else body)
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as http:
+        threading.Thread(target=http.serve_forever, args=(0.02,)).start()
+        state.url = f"http://127.0.0.1:{http.server_port}"
+        yield state
+        http.shutdown()

@@ -58,11 +58,7 @@ def run_blockwise(
             "%s: resuming, with %d of %d gridpoints already done", label, known.sum(), n_series
         )
     transposer = Transposer(series.data)
-    blocks = [
-        b
-        for b in transposer.blocks(budget.block_bytes(series.nbytes))
-        if not known[b.positions].all()
-    ]
+    blocks = list(transposer.blocks(budget.block_bytes(series.nbytes), known))
     if blocks:
         if engine.shares_memory:
             threading.Thread(target=_warm_up, args=(plan, series.dtype)).start()

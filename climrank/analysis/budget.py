@@ -97,7 +97,8 @@ class Budget:
         if fitting < 1:
             least = (PROGRAM_BYTES + each + _WORKER_BYTES) // 10**6
             raise InputError(
-                f"{total / 1e6:.0f} MB of memory is too little: the program itself needs {least} MB. "
+                f"{total / 1e6:.0f} MB of memory is too little: the program itself needs {least} "
+                "MB. "
                 "Raise --memory, or the job's memory."
             )
         count = min(workers or allowed_cpus(), fitting)

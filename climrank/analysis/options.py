@@ -83,7 +83,8 @@ class TrendOptions:
         require_level("The confidence", self.confidence)
         if not 0 <= self.min_coverage <= 1:
             raise InputError(
-                f"The minimum coverage is a share from 0 to 1, such as 0.7, not {self.min_coverage}."
+                "The minimum coverage is a share from 0 to 1, such as 0.7, not "
+                f"{self.min_coverage}."
             )
         if self.wet_threshold is not None and not 0 <= self.wet_threshold < np.inf:
             raise InputError(f"The wet-day threshold must be 0 or more, not {self.wet_threshold}.")

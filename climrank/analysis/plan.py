@@ -153,5 +153,7 @@ def _stack(aligned: list[xr.Variable], n_steps: int) -> xr.Variable:
     if not aligned:
         return xr.Variable((STEP, COVARIATE), np.empty((n_steps, 0)))
     sizes = {dim: size for values in aligned for dim, size in values.sizes.items()}
-    stacked = xr.Variable.concat([values.set_dims(sizes) for values in aligned], COVARIATE)
+    stacked: xr.Variable = xr.Variable.concat(
+        [values.set_dims(sizes) for values in aligned], COVARIATE
+    )
     return stacked.transpose(..., STEP, COVARIATE)

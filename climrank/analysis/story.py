@@ -27,7 +27,8 @@ def gridpoint_story(
         place, distance = nearest(field, lat=at[1], lon=at[0])
         if distance > _FAR:
             warn(
-                f"The gridpoint nearest to longitude {at[0]:g}, latitude {at[1]:g} is {distance:.0f}° away."
+                f"The gridpoint nearest to longitude {at[0]:g}, latitude {at[1]:g} is "
+                f"{distance:.0f}° away."
             )
         field = field.isel(place)
     time = time_coordinate(field)

@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ import dask.array
 import numpy as np
 from dask.base import tokenize
 
-from climrank.arrays import Array, Ints
+from climrank.arrays import Array, Ints, Mask, run_starts
 from climrank.errors import InputError
 from climrank.files import atomic, free_bytes
 
@@ -39,7 +39,8 @@ class Transposer:
         self._source = source if source.ndim > 1 else source[None]
         *self._space, self._lengths = self._source.chunks
 
-    def blocks(self, block_bytes: int) -> Iterator[SeriesBlock]:
+    def blocks(self, block_bytes: int, done: Mask) -> Iterator[SeriesBlock]:
+        """Cut the gridpoints that are not `done` into blocks."""
         *shape, n = self._source.shape
         size = max(1, block_bytes // (n * self._source.dtype.itemsize))
         flat = np.arange(np.prod(shape)).reshape(shape)
@@ -48,9 +49,11 @@ class Transposer:
             members = flat[
                 tuple(slice(e[i], e[i + 1]) for e, i in zip(ends, tile, strict=True))
             ].ravel()
-            for start in range(0, len(members), size):
-                rows = slice(start, min(start + size, len(members)))
-                yield SeriesBlock(tile, rows, members[rows])
+            edges = np.r_[run_starts(done[members]), len(members)].tolist()
+            for first, end in pairwise(edges):
+                for start in range(first, first if done[members[first]] else end, size):
+                    rows = slice(start, min(start + size, end))
+                    yield SeriesBlock(tile, rows, members[rows])
 
     def in_memory(self, blocks: list[SeriesBlock]) -> Any:
         """Return the blocks as a lazy array (series, time) that depends on the pieces."""
@@ -87,7 +90,8 @@ class Transposer:
                 needed += size
         if needed > (free := free_bytes(folder)):
             raise InputError(
-                f"The data do not fit in memory, and need {needed / 1e9:.2f} GB of scratch space, but "
+                f"The data do not fit in memory, and need {needed / 1e9:.2f} GB of scratch space, "
+                "but "
                 f"{folder.parents[1]} has {free / 1e9:.2f} GB free. Choose another folder with "
                 "--scratch, or raise --memory."
             )

@@ -193,9 +193,9 @@ def _distinct_steps(every: TimeAxis, inside: Mask, layout: _Layout, on_overlap: 
     candidates = np.flatnonzero(inside)
     slots = every.slots(every.step)
     order = candidates[np.argsort(slots[candidates], kind="stable")]
-    is_repeat = np.r_[False, np.diff(slots[order]) == 0]
+    is_repeat: Mask = np.r_[False, np.diff(slots[order]) == 0]
     if on_overlap == "last":
-        return order[np.r_[~is_repeat[1:], True]]
+        return order.compress(np.append(~is_repeat[1:], True))
     if on_overlap == "error" and is_repeat.any():
         for earlier, later in _differing(
             layout, order[np.flatnonzero(is_repeat) - 1], order[is_repeat]

@@ -143,7 +143,8 @@ def _nearest(grid: xr.DataArray, station: str, source: object) -> dict[Hashable,
                 return {coordinate.dims[0]: labels.index(True)}
     if lat_lon(grid) is None:
         raise InputError(
-            f"{source} has no latitude and longitude, and no station named {station}. Give --psl a file that has."
+            f"{source} has no latitude and longitude, and no station named {station}. Give --psl "
+            "a file that has."
         )
     place, distance = nearest(grid, *STATIONS[station])
     if distance > _TOO_FAR:

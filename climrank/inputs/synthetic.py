@@ -9,7 +9,7 @@ import dask.array
 import numpy as np
 import xarray as xr
 
-from climrank.arrays import Array, Floats
+from climrank.arrays import Array
 from climrank.period import Period
 from climrank.region import Region
 from climrank.timeaxis import TimeAxis, month_starts
@@ -27,10 +27,10 @@ def _autoregression(rng: np.random.Generator, shape: tuple[int, ...], rho: float
 
     noise = rng.standard_normal(shape, dtype=np.float32)
     noise[..., 1:] *= np.sqrt(1 - rho**2)
-    return np.asarray(lfilter(np.float32([1]), np.float32([1, -rho]), noise))
+    return np.asarray(lfilter(np.ones(1, "f4"), np.array([1, -rho], "f4"), noise))
 
 
-def _axis(offsets: Floats) -> TimeAxis:
+def _axis(offsets: Array) -> TimeAxis:
     return TimeAxis.from_days(
         month_starts(np.array([FIRST_YEAR * 12]), "noleap") + offsets, "noleap"
     )

@@ -135,7 +135,8 @@ class Decoder:
             _blank(values, outside)
             warn(
                 f"{self.source} has values outside its valid range, {self.valid[0]:g} to "
-                f"{self.valid[1]:g}. They count as missing; if they are real, remove that attribute."
+                f"{self.valid[1]:g}. They count as missing; if they are real, remove that "
+                "attribute."
             )
         if self.is_rain and low <= -0.5 and (values <= -0.5).any():
             warn(

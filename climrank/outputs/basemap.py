@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.legend import Legend
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from climrank.arrays import Floats, Mask
@@ -58,6 +58,8 @@ class Projected:
 class BaseMap:
     """Axes with outlines and gridlines, on which a grid's values can be drawn."""
 
+    ax: Any
+
     def __init__(self, geometry: Geometry, ax: Axes | None) -> None:
         self._grid = grid = Projected(geometry)
         if ax is None:
@@ -65,7 +67,7 @@ class BaseMap:
             ax = figure.add_axes((0.13, 0, 0.85, 1), projection=grid.crs)
         elif not isinstance(ax, GeoAxes):
             ax = _as_geoaxes(ax, grid.crs)
-        self.ax: Any = ax
+        self.ax = ax
         self._is_native = self.ax.projection == grid.crs
         self._transform = self.ax.transData if self._is_native else grid.crs
         if self._is_native:
@@ -115,17 +117,18 @@ class BaseMap:
 
     def fill(self, values: Floats, cmap: Colormap, norm: Normalize) -> ScalarMappable:
         """Colour cells, or dots where the grid has no cells. NaN stays empty."""
-        grid, style = self._grid, {"cmap": cmap, "norm": norm, "transform": self._transform}
+        grid = self._grid
+        style: dict[str, Any] = {"cmap": cmap, "norm": norm, "transform": self._transform}
         if grid.corners is not None:
             # As vectors, cells show hairlines in PDF viewers, and large grids make huge files.
             # In the grid's own plane nothing wraps, and Cartopy's search for wrapped cells is slow.
-            mesh = (Axes if self._is_native else GeoAxes).pcolormesh
-            drawn: ScalarMappable = mesh(
+            mesh: Any = (Axes if self._is_native else GeoAxes).pcolormesh
+            cells: ScalarMappable = mesh(
                 self.ax, *grid.corners, np.ma.masked_invalid(values), rasterized=True, **style
             )
-            return drawn
+            return cells
         known, few = ~np.isnan(values), values.size <= 500
-        drawn = self.ax.scatter(
+        drawn: ScalarMappable = self.ax.scatter(
             grid.x[known],
             grid.y[known],
             float(np.clip(40000 / values.size, 0.6, 36)),
@@ -197,8 +200,6 @@ def swatch(colour: str, label: str) -> Patch:
 
 
 def _every(step: float) -> Any:
-    from matplotlib.ticker import FixedLocator
-
     multiples = np.arange(np.floor(-180 / step) + 1, np.floor(180 / step) + 1)
     return FixedLocator((multiples * step).tolist())
 

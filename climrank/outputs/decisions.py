@@ -58,7 +58,7 @@ def in_region(result: xr.Dataset) -> xr.DataArray:
             strict=True,
         )
     )
-    return status != flags.get("outside_region", -1)
+    return ~status.isin([flags.get("outside_region", -1)])
 
 
 def outcomes(result: xr.Dataset, test: TestName) -> xr.DataArray:

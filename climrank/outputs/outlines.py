@@ -25,4 +25,4 @@ def visible_lines(points: Floats, box: tuple[float, float, float, float], jump: 
         inside = (x >= box[0]) & (x <= box[1]) & (y >= box[2]) & (y <= box[3])
         near = (inside | np.roll(inside, 1) | np.roll(inside, -1)) & np.isfinite(x + y)
         breaks = np.r_[True, ~near[:-1] | (np.abs(np.diff(x)) > jump)][near]
-    return np.insert(points[near], np.flatnonzero(breaks), np.nan, axis=0)
+    return np.asarray(np.insert(points[near], np.flatnonzero(breaks), np.nan, axis=0))

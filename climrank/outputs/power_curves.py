@@ -98,7 +98,10 @@ def _draw(
         row[0].set_ylabel("Share rejected", fontsize=FONT_SIZE)
     for ax in grid[-1]:
         ax.set_xlabel(r"Slope $\beta_1$", fontsize=FONT_SIZE)
-    note = f"Synthetic data, {records[0]['replications']:,} replications, Wilcoxon scores. Grey: the 5% level."
+    note = (
+        f"Synthetic data, {records[0]['replications']:,} replications, Wilcoxon scores. Grey: the "
+        "5% level."
+    )
     figure.suptitle(wrapped([title, note], COLUMN_WIDTH * len(designs)), fontsize=FONT_SIZE + 0.5)
     figure.legend(
         *grid[0, 0].get_legend_handles_labels(),

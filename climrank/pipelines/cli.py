@@ -220,7 +220,8 @@ def simulate(
 
 def _one_path_each(arguments: list[str]) -> list[str]:
     """Turn `--input a b` into `--input a --input b`."""
-    spread, option = [], None
+    spread: list[str] = []
+    option = None
     for word in arguments:
         if word.startswith("-"):
             option = word.partition("=")[0] if word.partition("=")[0] in MANY_PATHS else None

@@ -73,7 +73,7 @@ def engine_for(options: RunOptions, budget: Budget, folder: Path) -> Iterator[En
         yield Engine(budget, run, shares_memory=False)
 
 
-def run_in_threads(workers: int, label: str, graph: Graph, keys: list[Hashable]) -> Any:
+def run_in_threads(workers: int, label: str, graph: Graph, keys: list[Any]) -> Any:
     graph = cull(graph, keys)[0]
     with (
         threadpool_limits(1),  # the workers already fill the processors
@@ -91,6 +91,7 @@ def _connect(
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     kind, timeout = _kind(options), 120.0
+    target: Any
     if kind == "local":
         target = distributed.LocalCluster(
             n_workers=budget.workers,
@@ -100,7 +101,7 @@ def _connect(
             dashboard_address=_LOOPBACK_ONLY,
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL,
-            env={"PYTHONWARNINGS": "ignore"},  # the client shows them
+            preload=["import warnings; warnings.simplefilter('ignore')"],  # the client shows them
         )
         stack.callback(target.close)
         advice = "Try --scheduler threads."

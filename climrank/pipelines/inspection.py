@@ -47,7 +47,8 @@ def _index_facts(index: xr.DataArray) -> dict[str, str]:
         "layout": index.attrs["layout"],
         "step": str(axis.step),
         "range": present.span(),
-        "values": f"{len(valid):,}, from {valid.min():g} to {valid.max():g}, mean {valid.mean():.6g}",
+        "values": f"{len(valid):,}, from {valid.min():g} to {valid.max():g}, mean "
+        "{valid.mean():.6g}",
         "missing code": index.attrs.get("missing_codes") or "none met",
     }
     if axis.step.months == 1:

@@ -10,8 +10,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from distributed import Security
+from distributed.deploy.spec import ProcessInterface
+
 from climrank.analysis.budget import Budget
-from climrank.errors import InputError
+from climrank.errors import InputError, listed
 from climrank.files import writing_to
 from climrank.pipelines.site import Profile, Request
 from climrank.progress import log
@@ -41,6 +44,8 @@ def batch_workers(
         logs.mkdir(parents=True, exist_ok=True)
     usual = {"slurm": jobqueue.SLURMCluster, "pbs": jobqueue.PBSCluster}[profile.batch_system]
 
+    refusals: list[str] = []
+
     class Job(usual.job_cls):  # type: ignore[misc, name-defined]
         """dask-jobqueue's own script quotes no path."""
 
@@ -49,6 +54,15 @@ def batch_workers(
         def __init__(self, *args: Any, security: Any, **options: Any) -> None:
             super().__init__(*args, security=security, **options)
             self._tls = security.get_tls_config_for_role("worker")
+
+        async def start(self) -> None:
+            try:
+                await super().start()
+            except (
+                RuntimeError
+            ) as error:  # raised from here, it would keep the cluster from closing
+                refusals.append(" ".join(str(error).rpartition("stderr:")[2].split()))
+                await ProcessInterface.start(self)
 
         def job_script(self) -> str:
             worker = [
@@ -81,8 +95,7 @@ def batch_workers(
                 processes=1,
                 memory=f"{profile.megabytes}MiB",
                 interface=profile.interface,
-                security=True,
-                shared_temp_directory=keys,
+                security=_temporary_credentials(Path(keys)),
                 scheduler_options={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
                 silence_logs="critical",
             )
@@ -91,26 +104,33 @@ def batch_workers(
                 f"Cannot start the scheduler: {error} Check `interface` in {path}."
             ) from error
         try:
-            _start_jobs(cluster, profile, str(path))
+            cluster.sync(_submit_jobs, cluster, profile.jobs)
+            if refusals:
+                raise InputError(f"A worker's job was refused: {refusals[0]}. Check {path}.")
+            log.info(
+                "Queued workers as jobs %s", listed(j.job_id for j in cluster.workers.values())
+            )
             advice = (
                 f"See whether the jobs are still queued (raise worker_timeout in {path}), read "
-                f"{logs / 'workers.log'}, and check that nodes can reach this one (set `interface`)."
+                f"{logs / 'workers.log'}, and check that nodes can reach this one "
+                "(set `interface`)."
             )
             yield cluster, profile.worker_timeout, advice
         finally:
             cluster.close()
 
 
-def _start_jobs(cluster: Any, profile: Profile, path: str) -> None:
-    async def scale() -> None:
-        cluster.scale(jobs=profile.jobs)
-        await cluster
+def _temporary_credentials(folder: Path) -> Security:
+    """Make dask's self-signed key and certificate, as files."""
+    made = Security.temporary().get_tls_config_for_role("worker")
+    cert, key = folder / "cert.pem", folder / "key.pem"
+    cert.write_text(made["cert"])
+    key.write_text(made["key"])
+    roles = ("client", "scheduler", "worker")
+    paths = {f"tls_{role}_{path.stem}": str(path) for role in roles for path in (cert, key)}
+    return Security(require_encryption=True, tls_ca_file=str(cert), **paths)
 
-    try:
-        cluster.sync(scale)
-    except RuntimeError as error:
-        cause = str(error).rpartition("stderr:")[2].strip()
-        raise InputError(f"The workers' jobs were refused: {cause} Check {path}.") from error
-    log.info(
-        "Queued workers as jobs %s", ", ".join(str(job.job_id) for job in cluster.workers.values())
-    )
+
+async def _submit_jobs(cluster: Any, count: int) -> None:
+    cluster.scale(jobs=count)
+    await cluster

@@ -52,7 +52,8 @@ def _gridpoint(result: xr.Dataset, drawing: Drawing) -> Axes:
         covariates = sources.open_covariates(scenario, 2**26)
         if file_stamps(sources_of([field, *covariates])) != result.attrs["input_stamp"]:
             warn(
-                "The input files have changed or moved since the run. The figure shows them as they are now."
+                "The input files have changed or moved since the run. The figure shows them as "
+                "they are now."
             )
     at = (lon, lat) if drawing.at else None
     story = gridpoint_story(

@@ -25,7 +25,8 @@ from climrank.progress import log
 
 SYNTHETIC_ADVICE = (
     "No GFDL CM2.1 files were found, so a seeded stand-in was used. For real results, put daily pr "
-    f"and monthly psl in data/{HISTORY}/ and data/<scenario>/ (see `climrank fetch`), or use --input."
+    f"and monthly psl in data/{HISTORY}/ and data/<scenario>/ (see `climrank fetch`), or use "
+    "--input."
 )
 _NO_EFFECT_ON_RESULTS = (
     "scenario",

@@ -77,7 +77,7 @@ class Profile:
         return SYSTEMS[self.batch_system]
 
     def script(self, name: str, log: str, body: list[str]) -> str:
-        """Return a job script. `log` is a shell word; directives hold no path, so need no quoting."""
+        """Return a job script. `log` is a shell word. No path goes into a directive."""
         prefix = self.system.prefix
         extra = [line.removeprefix(prefix).strip() for line in self.directives]
         directives = [f"{prefix} {line}" for line in self.system.directives(self, name) + extra]

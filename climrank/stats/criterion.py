@@ -6,7 +6,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from climrank.arrays import Floats, Ints
+from climrank.arrays import Array, Floats, Ints
 from climrank.stats.sample import Block, Sample, scored_blocks
 from climrank.stats.scores import Scoring
 
@@ -26,7 +26,7 @@ class Status(IntEnum):
     OUTSIDE_REGION = 6
 
 
-def partial_out(products: Floats, columns: Iterable[int], floor: Floats) -> tuple[Floats, Ints]:
+def partial_out(products: Floats, columns: Iterable[int], floor: Array) -> tuple[Floats, Ints]:
     """Return the sums of products of the residuals on `columns`, and how many of those counted.
 
     A column with no more than `floor` left of its sum of squares is constant or repeats earlier

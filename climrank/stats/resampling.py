@@ -100,7 +100,7 @@ def _tail(draws: Floats, observed: float, null: Null) -> tuple[float, float]:
 
 def _complete_cases(sample: Sample, rows: Ints, null: Null) -> Iterator[tuple[Ints, Sample]]:
     """Group the series by their gaps, and cut each group to its complete cases."""
-    usable = ~(np.isnan(sample.x).any(axis=1) | np.isnan(sample.covariates).any(axis=2))
+    usable = sample.usable()
     groups: dict[bytes, list[int]] = {}
     for row in rows:
         valid = usable[row % len(usable)] & ~np.isnan(sample.y[row])

@@ -56,6 +56,10 @@ class Sample:
             given = given.reshape(-1, *given.shape[-2:])
         return cls(response.reshape(-1, n), design, given, shape)
 
+    def usable(self) -> Mask:
+        """Mark the cases that have all regressors and covariates, shape (1 or series, n)."""
+        return np.asarray(~(np.isnan(self.x).any(axis=1) | np.isnan(self.covariates).any(axis=2)))
+
     def take(self, rows: slice | Ints) -> "Sample":
         """Return some of the series."""
         y = self.y[rows]
@@ -129,7 +133,7 @@ class _Designer:
         self._last: Design | None = None
         self._whole: list[Ranking] = []
         if self._shared:
-            present = ~np.isnan(sample.covariates).any(axis=2)
+            present = sample.usable()
             self._whole = _rank_covariates(sample.covariates, present, count_valid(present))
 
     def __call__(self, rows: Ints, valid: Mask, n_valid: Ints) -> Design:
@@ -177,7 +181,7 @@ def scored_blocks(sample: Sample, scoring: Scoring) -> Iterator[Block]:
     """Score every series that has a complete case, a cache-sized block at a time."""
     designer = _Designer(sample, scoring)
     y = as_sortable(sample.y)
-    incomplete = np.isnan(sample.x).any(axis=1) | np.isnan(sample.covariates).any(axis=2)
+    incomplete = ~sample.usable()
     any_incomplete = incomplete.any()
     size = max(1, _BLOCK_VALUES // y.shape[1])
     for start in range(0, len(y), size):

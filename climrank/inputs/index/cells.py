@@ -23,7 +23,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_PLAIN = str.maketrans("−–—‐‑‒", "------", "\ufeff\u200b\u200e\u200f\x1a")
+_PLAIN = str.maketrans(
+    "\u2212\u2010\u2011\u2012\u2013\u2014", "------", "\ufeff\u200b\u200e\u200f\x1a"
+)
 _RUN_TOGETHER = re.compile(r"-?\d+(?:[.,]\d+)?(?:-\d+[.,]\d+)+")
 
 
@@ -91,7 +93,7 @@ def text_readings(path: Path) -> list[Sheet]:
     _require_size("lines", len(lines), MAX_STEPS)
     _require_size("characters in one line", max(map(len, lines)), _MAX_LINE)
     numeric = [line for line in lines if sum(map(str.isdigit, line)) > sum(map(str.isalpha, line))]
-    numeric = numeric or [line for line in lines if re.search(r"\d{4}", line)]
+    numeric = numeric or [line for line in lines if re.search(r"\d\d", line)]
     common = [
         d for d in ";\t|," if 2 * sum(d in line.strip(" ") for line in numeric) > len(numeric)
     ]

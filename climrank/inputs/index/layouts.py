@@ -54,9 +54,9 @@ def _year_month(table: Table) -> Entries | None:
         return None
     for column in [anchor + 1, anchor - 1] if named is None else [named]:
         by_name = named is not None or named_month(table.rows[0][column]) is not None
-        if column >= 0 and table.width > 2 and (by_name or len(set(years)) < len(years)):
-            if months := _counting(table, column, 12, by_name):
-                break
+        is_possible = column >= 0 and table.width > 2 and (by_name or len(set(years)) < len(years))
+        if is_possible and (months := _counting(table, column, 12, by_name)):
+            break
     else:
         return None
     used, days = [anchor, column], [0] * len(years)
@@ -150,7 +150,7 @@ def _ragged(row: Row, width: int) -> InputError:
 def _column_names(table: Table, used: list[int]) -> tuple[str, ...] | None:
     header = table.header
     if header is None or header.width >= table.width:
-        return header and header.cells
+        return None if header is None else header.cells
     # Row numbers, and a date with spaces in it, take more columns than names.
     lacking = table.width - header.width
     if lacking <= max(used):

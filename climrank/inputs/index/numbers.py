@@ -29,7 +29,8 @@ _NUMBER = re.compile(
     r"[-+]?(\d+([.,]\d*)?|[.,]\d+|\d{1,3}(,\d{3})+\.\d+|\d{1,3}(\.\d{3})+,\d+)([eE][-+]?\d{1,2})?"
 )
 _DECLARATION = re.compile(
-    r"(?i)(?:missing|fill|no.?data|undef)[a-z_ ]{0,24}[\s:=(\"']*([-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(?![\d-])"
+    r"(?i)(?:missing|fill|no.?data|undef)[a-z_ "
+    r"]{0,24}[\s:=(\"']*([-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(?![\d-])"
     r"|(-\d+(?:[.,]\d+)?) ?(?:=|means|is|denotes|indicates|marks) (?:a )?missing"
 )
 _LARGE_CODES = (99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0)
@@ -83,7 +84,7 @@ def read_numbers(cells: list[tuple[int, str]], delimiter: str | None) -> Floats:
             f"Line {line}: the comma in {text!r} may mark decimals or thousands. Save the numbers "
             "with a decimal point and no grouping."
         )
-    plain = str.maketrans({",": ".", ".": ""} if "," in marks else {",": ""})  # type: ignore[arg-type]
+    plain = str.maketrans({",": ".", ".": ""} if "," in marks else {",": ""})
     return np.array([np.nan if is_blank(t) else float(t.translate(plain)) for _, t in cells])
 
 

@@ -52,6 +52,8 @@ def find_table(sheet: Sheet, column: str | None) -> Table:
     top = dated[0].text.split()
     is_psl = len(dated) > 1 and dated[1].width > 12 and len(top) == 2 and all(map(is_year, top))
     heading = dated.pop(0) if is_psl else None
+    if len(dated) < 2 and dated[0].width < 12:
+        raise NoTableError("It has only one dated row, so it may be truncated. Download it again.")
     lines = {row.line for row in dated}
     others = [row for row in sheet.rows if row.line not in lines and row is not heading]
     codes = declared_codes(row.text for row in others)
@@ -132,10 +134,11 @@ def _require_last_line(sheet: Sheet, dated: list[Row], width: int) -> None:
     if last.line != sheet.unterminated_line or len(dated) < 2:
         return
     if last is dated[-1]:
-        *earlier, own = (len(re.sub(r"^[^.,]*", "", row[width - 1])) for row in dated[-25:])
-        is_cut = len(last.cells) < width or (
-            len(set(earlier)) == 1 and len(earlier) > 5 and own < earlier[0]
-        )
+        columns = range(2 if width > 12 else width - 1, width)
+        numbers = [row[column] for row in dated[-25:] for column in columns]
+        *earlier, own = (len(re.sub(r"^[^.,]*", "", cell)) for cell in numbers)
+        fixed_decimals = len(set(earlier)) == 1 and len(earlier) > 5
+        is_cut = len(last.cells) < width or (fixed_decimals and own < earlier[0])
     else:
         is_cut = (
             last.line == dated[-1].line + 1

@@ -1,0 +1,74 @@
+"""Small synthetic fields and files for the tests."""
+
+import subprocess
+import sys
+
+import numpy as np
+import xarray as xr
+
+from climrank.pipelines.cli import execute
+
+
+def dates(start, periods, freq="D", calendar="standard"):
+    return xr.date_range(start, periods=periods, freq=freq, calendar=calendar)
+
+
+def rain(
+    years=12,
+    lat=(-10.0, -5.0, 0.0),
+    lon=(300.0, 305.0),
+    freq="D",
+    calendar="noleap",
+    start=1981,
+    seed=0,
+):
+    time = xr.date_range(
+        f"{start}-01-01", f"{start + years}-01-01", freq=freq, calendar=calendar, inclusive="left"
+    )
+    noise = np.random.default_rng(seed).normal(size=(len(time), len(lat), len(lon)))
+    values = (8 * noise.clip(0)).round(1).astype(np.float32)
+    coords = {"time": time, "lat": np.array(lat), "lon": np.array(lon)}
+    return xr.DataArray(values, coords, name="pr", attrs={"units": "mm/day"})
+
+
+def index(start=1950, years=160, seed=1):
+    values = np.random.default_rng(seed).normal(size=12 * years).round(2)
+    return xr.DataArray(values, {"time": dates(f"{start}-01-01", 12 * years, "MS")}, name="soi")
+
+
+def write_index(path, series=None):
+    (index() if series is None else series).to_series().to_csv(path)
+    return path
+
+
+def write(data, path, **options):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    data.to_netcdf(path, **options)
+    return path
+
+
+def on_days(series, field):
+    """A monthly index on a field's steps, by plain look-up."""
+    table = {(t.year, t.month): v for t, v in series.to_series().items()}
+    return np.array([table.get((t.year, t.month), np.nan) for t in field.indexes["time"]])
+
+
+def climrank(*arguments):
+    """Run a command in this process, and return its exit status."""
+    return execute([str(argument) for argument in arguments])
+
+
+def start(*arguments, **options):
+    """Start a command as a process of its own."""
+    command = [sys.executable, "-m", "climrank", *map(str, arguments)]
+    return subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+    )
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+
+
+def assert_same_results(path, other):
+    xr.testing.assert_equal(xr.load_dataset(path), xr.load_dataset(other))
