@@ -200,6 +200,19 @@ def test_columns(tmp_path):
         read(tmp_path, text)
 
 
+def test_named_columns_in_any_order(tmp_path):
+    rows = [["Year", *MONTHS], *YEARS]
+    assert read(tmp_path, "".join(",".join(map(str, row[::-1])) + "\n" for row in rows)).equals(
+        SERIES
+    )
+    assert (
+        read(tmp_path, "soi,Tahiti,day,year\n1.5,1010.2,31,1998\n2.5,1011.4,32,1998\n").sel(
+            time="1998-02-01"
+        )
+        == 2.5
+    )
+
+
 def test_workbook_and_netcdf(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Notes on the index"])
@@ -229,6 +242,7 @@ def test_workbook_and_netcdf(tmp_path):
         ("199801,1\n199813,2\n199803,2\n", "Line 2"),
         ("1998-02-27,1\n1998-02-30,2\n", "does not exist"),
         ("199801,1\n199802,1..2\n199803,2\n", "Line 2"),
+        ("199801,#DIV/0!\n199802,1\n199803,2\n", "Line 1"),
         ("date,soi\n199801,1,5\n199802,2,5\n", "semicolons"),
         ("199801;1,5\n199802;2.5\n", "one decimal mark"),
         ('199801,"1,500"\n199802,"2,250"\n', "thousands"),

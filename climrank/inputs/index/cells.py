@@ -26,6 +26,7 @@ _MARKS = (
 _PLAIN = str.maketrans(
     "\u2212\u2010\u2011\u2012\u2013\u2014", "------", "\ufeff\u200b\u200e\u200f\x1a"
 )
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(e[-+]?\d+)?", re.IGNORECASE)
 _RUN_TOGETHER = re.compile(r"-?\d+(?:[.,]\d+)?(?:-\d+[.,]\d+)+")
 
 
@@ -59,7 +60,8 @@ class Sheet:
 
 
 def _clean(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).translate(_PLAIN)
+    uncoloured = re.sub(r"\x1b\[[\d;]*m", "", text)
+    return unicodedata.normalize("NFKC", uncoloured).translate(_PLAIN)
 
 
 def _require_size(what: str, size: int, limit: int) -> None:
@@ -97,9 +99,11 @@ def text_readings(path: Path) -> list[Sheet]:
     common = [
         d for d in ";\t|," if 2 * sum(d in line.strip(" ") for line in numeric) > len(numeric)
     ]
-    delimiters = [*common[:1], None] if common[:1] in ([], [","], ["\t"]) else common[:1]
-    if common[:2] == ["\t", ","]:
-        delimiters.insert(1, ",")
+    delimiters: list[str | None] = list(common[:2] if common[:2] == ["\t", ","] else common[:1])
+    # Split by spaces, a line of "1998, 1.5" must not pass for something else.
+    spaced = (token for line in numeric for token in _split(line, None) if "," in token)
+    if not common or (common[0] in "\t," and all(map(_DECIMAL_COMMA.fullmatch, spaced))):
+        delimiters.append(None)
     last = len(lines) if lines[-1].strip() else None
     return [
         Sheet(str(path), _rows([_split(line, d) for line in lines]), d, last) for d in delimiters

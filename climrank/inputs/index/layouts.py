@@ -106,7 +106,7 @@ def _month_columns(table: Table) -> dict[int, int] | None:
                     "ambiguous. Save it with calendar years, or as date and value."
                 )
             # Split by spaces, a header with no name for the year sits one column to the left.
-            shift = max(first - min(months), 0)
+            shift = int(table.anchor in months)
             return {column + shift: month for column, month in months.items()}
         if header.width == table.width:
             return None
@@ -119,7 +119,7 @@ def _year_by_month(table: Table) -> Entries | None:
         return None
     if table.column is not None:
         raise InputError(f"It is one series of year × 12 months. Leave out ':{table.column}'.")
-    has_annual = table.width > max(columns) + 1
+    has_annual = table.width > max(table.anchor, *columns) + 1
     dates, cells = [], []
     for row, year in zip(table.rows, years, strict=True):
         # Only the current year may stop early, and not if an annual value could pass for a month.

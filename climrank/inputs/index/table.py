@@ -45,7 +45,7 @@ def find_table(sheet: Sheet, column: str | None) -> Table:
     width = max(Counter(row.width for row in dated).most_common(), key=lambda w: w[::-1])[0]
     usual_words = Counter(map(_words, dated[:200])).most_common(1)[0][0]
     for end in (0, -1):  # a title or a note may start with a year
-        while len(dated) > 1 and _is_prose(dated[end], anchor, usual_words):
+        while len(dated) > 1 and _is_prose(dated[end], anchor, width, usual_words):
             dated.pop(end)
 
     # NOAA PSL: the first and last year on top, the missing code alone below.
@@ -77,7 +77,7 @@ def find_table(sheet: Sheet, column: str | None) -> Table:
 
 def _anchor(rows: list[Row]) -> int:
     sample = rows if len(rows) < 400 else rows[:: len(rows) // 200]
-    counts = Counter(i for row in sample for i, cell in enumerate(row.cells[:8]) if is_dated(cell))
+    counts = Counter(i for row in sample for i, cell in enumerate(row.cells[:40]) if is_dated(cell))
     short = [cell for row in sample for cell in row.cells[:3] if has_short_year(cell)]
     if len(short) > max(counts.values(), default=0) / 2:
         raise InputError(f"Dates such as {short[0]!r} do not give the century. Write YYYY-MM-DD.")
@@ -86,8 +86,10 @@ def _anchor(rows: list[Row]) -> int:
             "No column holds years or dates. Give a table of year × 12 months, of year, month "
             "and value, or of date and value; in a spreadsheet, format day numbers as dates."
         )
-    # Pressures near 1000 hPa look like years, so the leftmost good column wins.
-    return min(i for i, count in counts.items() if count >= 0.9 * max(counts.values()))
+    good = sorted(i for i, count in counts.items() if count >= 0.9 * max(counts.values()))
+    names = DATE_NAMES["year"] | DATE_NAMES["date"]
+    # Pressures near 1000 hPa look like years, so a name wins, and else the leftmost column.
+    return next((i for i in good if any(row[i].lower() in names for row in rows[:50])), good[0])
 
 
 def _words(row: Row) -> int:
@@ -96,7 +98,9 @@ def _words(row: Row) -> int:
     )
 
 
-def _is_prose(row: Row, anchor: int, usual_words: int) -> bool:
+def _is_prose(row: Row, anchor: int, width: int, usual_words: int) -> bool:
+    if row.width == width and not is_year(row[anchor]):
+        return False
     numbers = sum(is_number(cell) for i, cell in enumerate(row.cells) if i != anchor)
     return _words(row) - usual_words > numbers
 
