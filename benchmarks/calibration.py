@@ -109,7 +109,7 @@ def rates(setting, years, count, seed=0, **options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--series", type=int, default=4000)
+    parser.add_argument("--series", type=int, default=10_000)
     parser.add_argument("--write", action="store_true", help="update docs/which-result.md")
     arguments = parser.parse_args()
     warnings.simplefilter("error", climrank.ClimrankWarning)

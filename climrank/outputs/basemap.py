@@ -19,6 +19,7 @@ from climrank.outputs.figure import COLUMN_WIDTH, FONT_SIZE, PLAIN, as_plain_tex
 from climrank.outputs.geometry import Geometry, edges, unit_vectors
 from climrank.outputs.outlines import outlines, visible_lines
 
+_MERIDIAN_STEPS = (0.05, 0.1, 0.25, 0.5, 1, 2, 3, 5, 10, 20, 30, 60)
 _MOST_DOTS_ACROSS = 60
 _REGIONAL = 0.3
 """The cosine of the largest distance from its centre at which a grid counts as regional."""
@@ -112,8 +113,8 @@ class BaseMap:
         lines.xlabel_style = lines.ylabel_style = {"size": FONT_SIZE}
         if isinstance(self.ax.projection, ccrs.PlateCarree):
             span = np.ptp(self.ax.get_xlim())
-            ticks = MaxNLocator(5, steps=[1, 2, 3, 5, 6, 10]).tick_values(0, span)
-            lines.xlocator = _every(min(ticks[1] - ticks[0], 90))
+            step = next((step for step in _MERIDIAN_STEPS if span / step <= 5), 90)
+            lines.xlocator = FixedLocator(np.arange(step - 180, 180 + step / 2, step).tolist())
 
     def fill(self, values: Floats, cmap: Colormap, norm: Normalize) -> ScalarMappable:
         """Colour cells, or dots where the grid has no cells. NaN stays empty."""
@@ -150,7 +151,7 @@ class BaseMap:
         stride = 1 if where.ndim == 1 else -(-max(where.shape) // _MOST_DOTS_ACROSS)
         thinned = tuple(slice(min(stride, size) // 2, None, stride) for size in where.shape)
         shown[thinned] = where[thinned]
-        size = 5 if where.ndim == 1 else float(np.clip(60 * stride / max(where.shape), 1, 5))
+        size = 5 if where.ndim == 1 else float(np.clip(110 * stride / max(where.shape), 1.5, 6))
         self.ax.scatter(
             self._grid.x[shown],
             self._grid.y[shown],
@@ -197,11 +198,6 @@ class BaseMap:
 
 def swatch(colour: str, label: str) -> Patch:
     return Patch(facecolor=colour, edgecolor="#555555", linewidth=0.4, label=label)
-
-
-def _every(step: float) -> Any:
-    multiples = np.arange(np.floor(-180 / step) + 1, np.floor(180 / step) + 1)
-    return FixedLocator((multiples * step).tolist())
 
 
 def _as_geoaxes(ax: Axes, crs: ccrs.Projection) -> Axes:

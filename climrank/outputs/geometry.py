@@ -37,6 +37,12 @@ def unit_vectors(lat: Floats, lon: Floats) -> Floats:
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
 
 
+def _has_cells(lat: xr.DataArray, lon: xr.DataArray) -> bool:
+    """A few points picked from a grid must not be drawn as cells that span continents."""
+    axes = (np.sort(np.atleast_1d(lat)), eastwards(np.atleast_1d(lon))[1])
+    return all(np.diff(axis).max(initial=0) <= 45 for axis in axes)
+
+
 @dataclass(frozen=True)
 class Geometry:
     """Gridpoints arranged for drawing: a rectilinear grid runs south to north, west to east."""
@@ -56,7 +62,7 @@ class Geometry:
                 "The result has no latitude and longitude, so it has no map. Use --no-maps."
             )
         lat, lon = (coordinate.astype(float) for coordinate in found)
-        if is_rectilinear(lat, lon) and lat.size * lon.size > 1:
+        if is_rectilinear(lat, lon) and lat.size * lon.size > 1 and _has_cells(lat, lon):
             north = np.argsort(np.atleast_1d(lat))
             east, unwrapped = eastwards(np.atleast_1d(lon))
             dims = tuple(c.dims[0] if c.ndim else c.name for c in (lat, lon))

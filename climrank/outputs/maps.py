@@ -37,11 +37,11 @@ _AGREEMENT = {
     "Most rising": "#3C93CF",
     "Some rising": "#B5DAF0",
     "None rejected": OUTCOME_COLOURS[Outcome.NOT_REJECTED],
+    "Untested in some": _GREY,
     "All falling": "#8C3300",
     "Most falling": "#E07020",
     "Some falling": "#F7C59B",
     "Both signs": "#CC79A7",
-    "Not tested in all": _GREY,
 }
 
 
@@ -51,7 +51,7 @@ def classify(members: Floats) -> Classes:
         return members[0], OUTCOME_LABELS, OUTCOME_COLOURS
     rising, falling, _, untested = ((members == outcome).mean(axis=0) for outcome in Outcome)
     rules = {
-        "Not tested in all": untested > 0,
+        "Untested in some": untested > 0,
         "Both signs": (rising > 0) & (falling > 0),
         "All rising": rising == 1,
         "All falling": falling == 1,
@@ -208,6 +208,4 @@ def plot_gain(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         raise InputError("This result has no covariate, so nothing was gained. Run it with one.")
     base, _, handles, note = _value_map(result, gain, ax, "Gain in efficiency (%)", diverging=False)
     base.legend(handles, 44)
-    return _finish(
-        base, [result], "test of", f"{note}Efficiency gained from {covariate_names(result)}"
-    )
+    return _finish(base, [result], "trend in", f"{note}Efficiency gained by the adjustment")

@@ -35,11 +35,13 @@ def covariate_names(result: xr.Dataset) -> str:
 
 def subject(result: xr.Dataset) -> str:
     """Such as "daily pr, 1961–2100, adjusted for SOI"."""
-    years = [end.split("-")[0] for end in result.attrs.get("period", "").split(" to ")]
+    period = result.attrs.get("period", "")
+    first, _, last = (part.split("-")[0] for part in period.partition(" to "))
+    span = period if first == last else f"{first}–{last}"
     lag, names = recorded(result, "options", {}).get("lag"), covariate_names(result)
     adjusted = f"adjusted for {names}" if names else "no covariate"
     lead = f" (lag {lag} months)" if lag and names else ""
-    return f"{_series(result)}, {'–'.join(dict.fromkeys(years))}, {adjusted}{lead}"
+    return f"{_series(result)}, {span}, {adjusted}{lead}"
 
 
 def describe_test(result: xr.Dataset, test: TestName) -> str:

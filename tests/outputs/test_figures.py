@@ -109,7 +109,7 @@ def test_agreement():
     flipped[:, 1, 1] *= -1
     results = [climrank.trend_test(f) for f in (rain, flipped)]
     labels = {text.get_text() for text in climrank.plot_agreement(results).get_legend().get_texts()}
-    assert {"All rising (2)", "Both signs (1)", "Not tested in all (1)"} <= labels
+    assert {"All rising (2)", "Both signs (1)", "Untested in some (1)"} <= labels
     with pytest.raises(climrank.InputError, match="one grid"):
         climrank.plot_agreement([results[0], result()])
 

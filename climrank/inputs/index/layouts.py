@@ -105,9 +105,9 @@ def _month_columns(table: Table) -> dict[int, int] | None:
                     f"Its rows start with {header[min(months)]}, so the year of each month is "
                     "ambiguous. Save it with calendar years, or as date and value."
                 )
-            # Split by spaces, a header with no name for the year sits one column to the left.
-            shift = int(table.anchor in months)
-            return {column + shift: month for column, month in months.items()}
+            # Split by spaces, names need not stand above their columns, so only their order counts.
+            is_spaced = table.delimiter is None and table.anchor == 0
+            return dict(enumerate(order, first)) if is_spaced or table.anchor in months else months
         if header.width == table.width:
             return None
     return dict(enumerate(_IN_ORDER, first)) if table.width - first in (12, 13) else None

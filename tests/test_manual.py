@@ -1,0 +1,58 @@
+"""The manual's examples run, in reading order, on synthetic files with the names that it uses."""
+
+import re
+import shlex
+import shutil
+from glob import glob
+from pathlib import Path
+
+import pytest
+
+import climrank
+from tests import samples
+
+ROOT = Path(__file__).parent.parent
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+PAGES = [
+    ROOT / "README.md",
+    *(ROOT / link for link in re.findall(r"^\| \[.*?\]\((.*?)\)", README, re.M)),
+]
+
+
+@pytest.mark.filterwarnings("ignore::climrank.errors.ClimrankWarning")
+def test_examples_run(here):
+    rain = samples.rain(40, lat=[-15, -10, -5], lon=[300, 305])
+    samples.write(rain[:7300], here / "rain/1981.nc")
+    samples.write(rain[7300:], here / "rain/2001.nc")
+    samples.write_index(here / "soi.txt")
+    shutil.copytree(ROOT / "pipelines", here / "pipelines")
+    ran = []
+    for page in PAGES:
+        for language, code in re.findall(
+            r"```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.S
+        ):
+            ran.append(language)
+            if language == "python":
+                exec(compile(code, str(page), "exec"), {})
+            elif language == "toml":
+                Path(code.split()[1]).write_text(code)
+            elif language == "bash":
+                for line in code.splitlines():
+                    program, *words = shlex.split(line, comments=True)
+                    expanded = [name for word in words for name in sorted(glob(word)) or [word]]  # noqa: PTH207
+                    assert (program, samples.climrank(*expanded)) == ("climrank", 0), line
+    assert {"python", "toml", "bash"} <= set(ran)
+    assert (here / "maps/mine_slope.png").exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for link in re.findall(r'(?:\]\(|src=")(?!http)([^)"#]+)', page.read_text(encoding="utf-8")):
+        assert (page.parent / link).exists(), link
+
+
+def test_the_public_api_is_documented():
+    page = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    for name in set(climrank.__all__) - {"__version__"}:
+        assert getattr(climrank, name).__doc__
+        assert name in page
