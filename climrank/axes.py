@@ -60,6 +60,8 @@ def time_coordinate(data: xr.DataArray, what: str = "The field") -> xr.DataArray
     """Return the one-dimensional coordinate that holds dates."""
     dated = [c for c in data.coords.values() if c.ndim == 1 and is_dates(c.to_numpy())]
     dated = [c for c in dated if c.size > 1] or dated
+    if not data.size:
+        raise InputError(f"{what} is empty, {dict(data.sizes)}. Check the selection that made it.")
     if len({c.dims for c in dated}) != 1:
         raise InputError(
             f"{what} needs exactly one dimension with dates, but has {len(dated)} among "

@@ -21,7 +21,7 @@ PAGES = [
 
 @pytest.mark.filterwarnings("ignore::climrank.errors.ClimrankWarning")
 def test_examples_run(here):
-    rain = samples.rain(40, lat=[-15, -10, -5], lon=[300, 305])
+    rain = samples.rain(40, lat=[-15, -10, -5], lon=[315, 320])
     samples.write(rain[:7300], here / "rain/1981.nc")
     samples.write(rain[7300:], here / "rain/2001.nc")
     samples.write_index(here / "soi.txt")

@@ -151,6 +151,11 @@ def _in_units(threshold: float, units: str | None, step: Step) -> float:
 def _total(units: str | None, axis: TimeAxis, step: Step) -> tuple[str | None, Floats | float]:
     """Return the units of a total and each step's weight in it. A rate adds up to millimetres."""
     unit = water_unit(units)
+    if unit is not None and not unit.per and step.months:
+        warn(
+            f"Monthly values in {units!r} are added up as monthly totals. If they are daily rates, "
+            f"as in GPCP and ERA5, the totals are 30 times too small: give --units {units}/day."
+        )
     if unit is None or not unit.per:
         return units, 1.0
     if unit.per == "mon" and step.months:

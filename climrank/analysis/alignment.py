@@ -56,6 +56,19 @@ def month_spans(time: xr.DataArray, axis: TimeAxis) -> tuple[Ints, Ints]:
     return first, first + length - 1
 
 
+def notice_doubtful_years(time: xr.DataArray, axis: TimeAxis) -> None:
+    """Warn if yearly stamps suggest seasons or water years, and no bounds say which months."""
+    if axis.step.months != 12 or INTERVAL_MONTHS[0] in time.coords:
+        return
+    month, day = axis.month[0], axis.day[0]
+    if not ((month, day) == (1, 1) or month in (6, 7) or (month == 12 and day >= 30)):
+        warn(
+            f"The yearly values, stamped as in {axis.label(0)}, are paired with the index's mean "
+            "from January to December. If they stand for other months, give the finer data with "
+            "--season and --resample, or a file with time bounds."
+        )
+
+
 def align(index: xr.DataArray, axis: TimeAxis, spans: tuple[Ints, Ints], lag: int) -> xr.Variable:
     """Return the index `lag` months before each step, NaN where it has no value.
 

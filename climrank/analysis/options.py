@@ -32,6 +32,7 @@ _AGGREGATES: dict[str, Aggregate] = {
 
 def parse_season(text: str) -> tuple[int, ...]:
     """Read a run of months: "DJF", "Nov-Mar", "11-3", "12,1,2" or "July"."""
+    text = ",".join(map(str, text)) if isinstance(text, list | tuple) else str(text)
     words = re.split(r"\s*[-–,]\s*", text.strip())
     months = [int(word) if word.isdecimal() else month_from_name(word) or 0 for word in words]
     if all(1 <= month <= 12 for month in months):
@@ -49,7 +50,7 @@ def parse_season(text: str) -> tuple[int, ...]:
 
 def parse_resample(text: str) -> tuple[Frequency, Aggregate]:
     """Read "yearly-max", "monthly-total" and the like. A frequency alone means its mean."""
-    frequency, *rest = re.split(r"[-:_\s]+", text.strip().lower())
+    frequency, *rest = re.split(r"[-:_\s]+", str(text).strip().lower())
     aggregate = "".join(rest) or "mean"
     require_choice("resampling period (as in yearly-mean)", frequency, _FREQUENCIES)
     require_choice("resampling statistic (as in yearly-mean)", aggregate, _AGGREGATES)

@@ -16,6 +16,7 @@ from climrank.analysis.alignment import (
     as_indices,
     covered_steps,
     month_spans,
+    notice_doubtful_years,
 )
 from climrank.analysis.options import TrendOptions
 from climrank.arrays import Array, Floats, Ints
@@ -77,6 +78,8 @@ def make_plan(field: xr.DataArray, covariates: Covariates, options: TrendOptions
 
     indices = as_indices(covariates, field.dims)
     indices = [_on_grid(index, field, time.dims[0]) for index in indices]
+    if indices:
+        notice_doubtful_years(time, whole)
     aligned = [align(index, whole, spans, options.lag)[..., steps] for index in indices]
     covered = covered_steps(indices, aligned, whole[steps], options.lag)
     steps, stacked = steps[covered], _stack(aligned, len(steps))[..., covered, :]
@@ -93,7 +96,7 @@ def make_plan(field: xr.DataArray, covariates: Covariates, options: TrendOptions
         last, days = spans[1][steps], whole.days[steps]
 
     # A season that crosses New Year belongs to the year in which it ends.
-    years = (last + 12 - options.months[-1] if options.months else last) // 12
+    years = (last + 12 - (options.months[-1] if options.months else _last_month(last))) // 12
     if options.robust and len(np.unique(years)) < MIN_YEARS:
         warn(
             f"The robust test, the FDR and the slope need {MIN_YEARS} years, and the record "
@@ -113,6 +116,13 @@ def make_plan(field: xr.DataArray, covariates: Covariates, options: TrendOptions
     return Plan(
         options, time.dims[0], steps, axis, step, indices, stacked, years, aggregation, kernel
     )
+
+
+def _last_month(months: Ints) -> int:
+    """Recognise a season that was selected beforehand. Otherwise a year ends in December."""
+    present = set((months % 12 + 1).tolist())
+    ends = [month for month in present if month % 12 + 1 not in present]
+    return int(ends[0]) if len(ends) == 1 else 12
 
 
 def _steps_in_season(

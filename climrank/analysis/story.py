@@ -24,6 +24,8 @@ def gridpoint_story(
 ) -> xr.Dataset:
     """Test the series nearest to (longitude, latitude), and add `yearly` and `yearly_index`."""
     if at is not None:
+        if np.shape(at) != (2,):
+            raise InputError(f"`at` must be (longitude, latitude), not {at!r}.")
         place, distance = nearest(field, lat=at[1], lon=at[0])
         if distance > _FAR:
             warn(
@@ -43,8 +45,10 @@ def gridpoint_story(
     result = assemble(apply_kernel(series, plan), field, plan)
 
     cells = plan.kernel.cells
-    if cells is None or result["n_valid"] == 0:
-        raise InputError("That gridpoint has no data, or robust=False was given. Choose another.")
+    if cells is None:
+        raise InputError("This figure shows the slope, so it cannot be drawn with robust=False.")
+    if result["n_valid"] == 0:
+        raise InputError("That gridpoint has no data. Choose another.")
     values = np.asarray(plan.aggregation(series.to_numpy()), dtype=float)
     indices = [_yearly(cells, column) for column in plan.covariates.to_numpy().T]
     return result.assign(

@@ -8,7 +8,7 @@ import xarray as xr
 from climrank.axes import lat_lon
 from climrank.errors import InputError
 from climrank.inputs.gridfile import GridFile, Reader
-from climrank.timeaxis import Step
+from climrank.timeaxis import Step, TimeAxis
 from climrank.units import mm_per_day, water_unit
 
 _GREGORIAN = ("standard", "proleptic_gregorian")
@@ -18,6 +18,15 @@ def require_one_record(files: list[GridFile]) -> None:
     """Refuse mixed calendars, time steps or grids, naming two of the files."""
     first = files[0]
     stepped = max(files, key=lambda file: len(file.times.axis))
+    short = [file for file in files if len(file.times.axis) <= 2]
+    if len(short) > 2 and len(stepped.times.axis) > 2:
+        together = TimeAxis.from_days(
+            np.concatenate([f.times.axis.days for f in short]), short[0].times.axis.calendar
+        )
+        if together.step != stepped.times.axis.step and not together.gaps():
+            raise _mixed(
+                stepped, short[0], f"time steps ({stepped.times.axis.step} and {together.step})"
+            )
     for file in files:
         a, b = first.times.axis, file.times.axis
         modern = {a.calendar, b.calendar} == set(_GREGORIAN) and min(
@@ -74,9 +83,11 @@ def common_readers(files: list[GridFile], step: Step, missing: tuple[float, ...]
     decoders = [
         replace(f.decoder, factor=_factor(f, files[0], step), user_fills=missing) for f in files
     ]
-    dtypes = {decoder.dtype for decoder in decoders}
+    # 0.1 in single and in double precision are tied only in single.
+    is_single = [d.dtype == np.float32 for d in decoders]
+    dtype = np.dtype(np.float32 if any(is_single) else np.float64)
     coarsest = max(decoder.resolution for decoder in decoders)
-    unlike = len({(d.factor, d.stored) for d in decoders}) > 1
+    unlike = len({(d.factor, d.stored, d.scale, d.offset) for d in decoders}) > 1
     return [
         Reader(
             file.path.absolute(),  # workers may start in another folder
@@ -84,8 +95,8 @@ def common_readers(files: list[GridFile], step: Step, missing: tuple[float, ...]
             file.stored_dims,
             replace(
                 decoder,
-                dtype=np.result_type(*dtypes),
-                dry_below=0.501 * coarsest if decoder.is_rain else 0.0,
+                dtype=dtype,
+                dry_below=0.501 * coarsest if decoder.is_rain or unlike else 0.0,
                 round_off=unlike and decoder.is_rain,
             ),
         )

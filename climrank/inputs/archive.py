@@ -87,6 +87,12 @@ def join(files: list[GridFile], keep: Positions, reading: Reading) -> xr.DataArr
     layout = _Layout(files, readers, space, owner, position, reading.piece_bytes)
 
     inside = np.ones(len(every), bool) if reading.period is None else reading.period.select(every)
+    for i, file in enumerate(files):
+        if file.times.initial_state:
+            inside[np.argmax(owner == i)] = False
+            warn(
+                f"The first step of {file.path} covers no time (an initial state), and is left out."
+            )
     steps = _distinct_steps(every, inside, layout, reading.on_overlap)
     axis = every[steps]
     if reading.period is not None:

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from climrank.errors import warn
 from climrank.inputs.archive import Overlap, Reading, join, scan
 from climrank.inputs.paths import Paths
 from climrank.inputs.variables import PRECIPITATION
 from climrank.period import Period
 from climrank.region import IN_REGION, Region
+from climrank.units import water_unit
 
 
 def open_field(
@@ -50,8 +52,12 @@ def open_field(
     """
     box = Region.parse(region)
     missing = tuple(np.atleast_1d(missing_value).tolist())
-    reading = Reading(Period.parse(period) if period else None, on_overlap, missing, chunk_bytes)
+    reading = Reading(
+        Period.parse(str(period)) if period else None, on_overlap, missing, chunk_bytes
+    )
     files = scan(paths, variable, PRECIPITATION, units)
+    if units and files[0].decoder.is_rain and water_unit(units) is None:
+        warn(f"The units {units!r} are not understood as precipitation, so nothing is converted.")
     keep, mask = ({}, None) if box is None else box.select(files[0].grid)
     field = join(files, keep, reading)
     if mask is not None:

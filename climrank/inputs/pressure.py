@@ -46,6 +46,10 @@ def soi_from_pressure(
         "cpc": the standardised difference of the stations' standardised anomalies. "troup": ten
         times the anomaly of the difference over its standard deviation for that calendar month.
     """
+    if not (isinstance(tahiti, xr.DataArray) and isinstance(darwin, xr.DataArray)):
+        raise InputError(
+            "The pressures must be DataArrays with dates: xr.DataArray(values, {'time': dates})."
+        )
     require_choice("SOI definition", definition, get_args(Definition))
     units = {str(s.attrs["units"]).lower() for s in (tahiti, darwin) if "units" in s.attrs}
     if definition == "troup" and len(units) > 1:

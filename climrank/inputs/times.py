@@ -75,6 +75,8 @@ class FileTimes:
     axis: TimeAxis
     intervals: Ints | None
     """Shape (2, steps): first and last month, where bounds give steps longer than a month."""
+    initial_state: bool = False
+    """Whether the first step has bounds of no width, as in CESM's first file, unlike the rest."""
 
 
 def decode_times(dataset: xr.Dataset, name: Hashable, source: object) -> FileTimes:
@@ -87,14 +89,19 @@ def decode_times(dataset: xr.Dataset, name: Hashable, source: object) -> FileTim
         )
         days = _days(np.atleast_1d(variable.to_numpy()), units, calendar)
         bounds = _bounds(dataset, name, units, calendar, days, source)
-        intervals = None
+        intervals, initial_state = None, False
         if bounds is not None:
             at_end = np.abs(days - bounds[1]) < SECOND
             days = np.where(at_end, bounds.mean(axis=0), days)
             if np.median(bounds[1] - bounds[0]) > 45:
                 inner = (bounds[0] + 1, bounds[1] - 1)
                 intervals = np.array([TimeAxis.from_days(end, calendar).months for end in inner])
-        return FileTimes(TimeAxis.from_days(days, calendar), intervals)
+                # CDO's bounds can run from the first month's stamp to the last one's.
+                if set(intervals[0, 1:] - intervals[1, :-1]) == {2}:
+                    intervals[1] += 1
+            widths = bounds[1] - bounds[0]
+            initial_state = bool(len(days) > 1 and widths[0] == 0 and widths[1:].all())
+        return FileTimes(TimeAxis.from_days(days, calendar), intervals, initial_state)
     except (ValueError, OverflowError, TypeError) as error:
         raise InputError(
             f"{source} has an unusable time axis: {name!r}, in units {units!r}, {error}. Give it "
@@ -146,11 +153,18 @@ def _days(values: Array, units: str, calendar: str) -> Floats:
     since = re.fullmatch(r"(?i)(\w+?)s?\s+since\s+(.+)", units)
     if since is None:
         return _days_from_digits(numbers, units, calendar)
-    origin = cftime.num2date(0, f"days since {since[2]}", calendar)
+    # Dates stay in the file's own time zone: in UTC, the first of a month may be the month before.
+    local = re.sub(r"(:\d+(?:\.\d*)?)\s*[+-]\d\d?(:?\d\d)?$", r"\1", since[2])
+    origin = cftime.num2date(0, f"days since {local}", calendar)
     start = TimeAxis.of(np.array([origin]))
     for pattern, length in _DAYS_PER_UNIT.items():
         if since[1].lower() in pattern.split("|"):
-            return _plausible(start.days[0] + numbers * length)
+            days = _plausible(start.days[0] + numbers * length)
+            if values.dtype == np.float32:  # too coarse for hours, after some decades of days
+                error = float(np.spacing(np.abs(values).max())) * length * 1440
+                minutes = next((m for m in (1, 5, 15, 30) if m > 1.5 * error), 60)
+                days = np.rint(days * 1440 / minutes) * minutes / 1440
+            return days
     for pattern, months in _MONTHS_PER_UNIT.items():
         if since[1].lower() in pattern.split("|"):
             return _days_from_months(

@@ -21,7 +21,7 @@ USUAL_FILL_VALUES = (
     -9999.99,
     -99999.0,
 )
-_RAIN_FILL_VALUES = (*USUAL_FILL_VALUES, -32767.0, -32768.0, 9999.0, 32767.0, 99999.0)
+_FILL_VALUES = (*USUAL_FILL_VALUES, -32767.0, -32768.0, -9.99e8, 9999.0, 32767.0, 99999.0)
 HUGE = 1e19
 """No measurement is this large, but fill values such as 1e20 and netCDF's default are."""
 
@@ -66,8 +66,9 @@ class Decoder:
         def as_stored(number: Any) -> float:
             return float(number) % 256**stored.itemsize if signed != stored else float(number)
 
-        scale = float([*_numbers(attrs, "scale_factor"), 1][0])
-        offset = float([*_numbers(attrs, "add_offset"), 0][0])
+        # Through its decimal digits, a float32 0.1 becomes 0.1 and not 0.10000000149.
+        scale = float(str([*_numbers(attrs, "scale_factor"), 1][0]))
+        offset = float(str([*_numbers(attrs, "add_offset"), 0][0]))
         fills = [as_stored(fill) for fill in _numbers(attrs, "_FillValue", "missing_value")]
         if "_FillValue" not in attrs and stored.kind == "i" and stored.itemsize in (2, 4):
             fills.append(np.iinfo(stored).min + 1)  # netCDF's mark for a value never written
@@ -108,7 +109,7 @@ class Decoder:
         for fill in self.fills:
             _blank(values, _equals(raw, fill))
         for fill in self.user_fills:
-            _blank(values, _equals(values, fill))
+            _blank(values, _equals(values, fill) | _equals(raw, fill))
         self._check_range(values)
         if self.factor != 1:
             values *= self.factor
@@ -120,13 +121,9 @@ class Decoder:
         low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
         if max(-low, high) >= HUGE:
             self._blank_undeclared(values, np.abs(values) >= HUGE)
-        for fill in _RAIN_FILL_VALUES if self.is_rain else (-999.0, -9999.0):
-            # A large value of rain, or any value of another variable, is a code only if it
-            # stands far from all the rest.
-            if low - 1e-2 <= fill <= high and (found := _equals(values, fill)).any():
-                certain = self.is_rain and fill < 0
-                if certain or not (np.abs(values[~found]) > abs(fill) / 3).any():
-                    self._blank_undeclared(values, found)
+            low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+        if any(_equals(np.array([low, high]), code).any() for code in _FILL_VALUES):
+            self._blank_usual_codes(values)
         slack = abs(self.scale) / 2 if self.resolution else 0
         least, most = (
             v + s * (slack + 1e-6 * abs(v)) for v, s in zip(self.valid, (-1, 1), strict=True)
@@ -143,6 +140,17 @@ class Decoder:
                 f"{self.source} has negative precipitation, which is tested as it is. If that is "
                 "a code for missing data, declare it with --missing-value."
             )
+
+    def _blank_usual_codes(self, values: Array) -> None:
+        """Negative rain is surely a code. Any other must stand apart from the rest."""
+        present = {code: _equals(values, code) for code in _FILL_VALUES}
+        others = values[~(np.isnan(values) | np.logical_or.reduce(list(present.values())))]
+        low, high = (float(others.min()), float(others.max())) if others.size else (0.0, 0.0)
+        margin = (high - low) * (2 if self.is_rain else 0.25)
+        for code, found in present.items():
+            is_apart = not low - margin <= code <= high + margin
+            if (is_apart or (self.is_rain and code < 0)) and found.any():
+                self._blank_undeclared(values, found)
 
     def _blank_undeclared(self, values: Array, found: Mask) -> None:
         code = values[found][0]

@@ -20,6 +20,8 @@ from climrank.outputs.geometry import Geometry, edges, unit_vectors
 from climrank.outputs.outlines import outlines, visible_lines
 
 _MERIDIAN_STEPS = (0.05, 0.1, 0.25, 0.5, 1, 2, 3, 5, 10, 20, 30, 60)
+_LEFT, _RIGHT, _ABOVE, _BELOW = 0.42, 0.1, 0.8, 1.0
+"""Inches around a map."""
 _MOST_DOTS_ACROSS = 60
 _REGIONAL = 0.3
 """The cosine of the largest distance from its centre at which a grid counts as regional."""
@@ -56,6 +58,25 @@ class Projected:
         return float((top - bottom) / (right - left))
 
 
+def new_panels(grids: list[Projected], columns: int, width: float) -> list[Axes]:
+    """Make a figure of maps, each `width` inches wide with its labels, with room for the text."""
+    rows = -(-len(grids) // columns)
+    inner = width - _LEFT - _RIGHT
+    height = inner * min(max(grid.aspect for grid in grids), 1.5)
+    size = np.array([columns * width, rows * (height + _ABOVE) + _BELOW])
+    figure = new_figure(*size)
+    panels = []
+    for i, grid in enumerate(grids):
+        corner = [
+            i % columns * width + _LEFT,
+            (rows - 1 - i // columns) * (height + _ABOVE) + _BELOW,
+        ]
+        panels.append(
+            figure.add_axes((*(corner / size), *([inner, height] / size)), projection=grid.crs)
+        )
+    return panels
+
+
 class BaseMap:
     """Axes with outlines and gridlines, on which a grid's values can be drawn."""
 
@@ -64,8 +85,7 @@ class BaseMap:
     def __init__(self, geometry: Geometry, ax: Axes | None) -> None:
         self._grid = grid = Projected(geometry)
         if ax is None:
-            figure = new_figure(COLUMN_WIDTH, 0.85 * COLUMN_WIDTH * min(grid.aspect, 1.5))
-            ax = figure.add_axes((0.13, 0, 0.85, 1), projection=grid.crs)
+            (ax,) = new_panels([grid], 1, COLUMN_WIDTH)
         elif not isinstance(ax, GeoAxes):
             ax = _as_geoaxes(ax, grid.crs)
         self.ax = ax
@@ -138,6 +158,7 @@ class BaseMap:
             linewidths=0.4,
             zorder=4 if few else 1,
             rasterized=not few,
+            clip_on=not few,
             **style,
         )
         return drawn

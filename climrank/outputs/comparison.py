@@ -9,14 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
 from climrank.errors import InputError
-from climrank.outputs.basemap import BaseMap, Projected, swatch
+from climrank.outputs.basemap import BaseMap, Projected, new_panels, swatch
 from climrank.outputs.decisions import Outcome, TestName, outcomes
 from climrank.outputs.figure import (
     COLUMN_WIDTH,
     FONT_SIZE,
     as_plain_text,
     mark_synthetic,
-    new_figure,
     set_title,
     wrapped,
 )
@@ -25,8 +24,6 @@ from climrank.outputs.maps import classify, computed
 from climrank.outputs.wording import describe_test, subject
 
 _PER_ROW = 3
-_LABELS, _TITLE = 0.45, 0.85
-"""Inches to the left of each panel, and between rows."""
 
 
 def plot_scenarios(
@@ -38,7 +35,13 @@ def plot_scenarios(
     """
     given = computed(results)
     geometries = [Geometry.of(result) for result in given]
-    slots = _panels(geometries) if ax is None else list(np.ravel(np.array(ax, dtype=object)))
+    if ax is None:
+        columns = min(len(given), _PER_ROW)
+        slots = new_panels(
+            [*map(Projected, geometries)], columns, 2 * COLUMN_WIDTH / max(columns, 2)
+        )
+    else:
+        slots = list(np.ravel(np.array(ax, dtype=object)))
     if len(slots) != len(given):
         raise InputError(f"There are {len(given)} results and {len(slots)} axes. Give one each.")
     captions = [f"Trend in {subject(r)}. {describe_test(r, test)}" for r in given]
@@ -80,25 +83,3 @@ def plot_scenarios(
     )
     as_plain_text(legend)
     return axes
-
-
-def _panels(geometries: list[Geometry]) -> list[Axes]:
-    grids = [Projected(geometry) for geometry in geometries]
-    columns = min(len(grids), _PER_ROW)
-    rows = -(-len(grids) // columns)
-    width = 2 * COLUMN_WIDTH / max(columns, 2)
-    height = (width - _LABELS) * min(max(grid.aspect for grid in grids), 1.5)
-    total = (columns * width, rows * height + (rows - 1) * _TITLE)
-    figure = new_figure(*total)
-    return [
-        figure.add_axes(
-            (
-                (i % columns * width + _LABELS) / total[0],
-                (rows - 1 - i // columns) * (height + _TITLE) / total[1],
-                (width - _LABELS) / total[0],
-                height / total[1],
-            ),
-            projection=grid.crs,
-        )
-        for i, grid in enumerate(grids)
-    ]

@@ -59,7 +59,8 @@ class Geometry:
         found = lat_lon(result)
         if found is None:
             raise InputError(
-                "The result has no latitude and longitude, so it has no map. Use --no-maps."
+                "The result has no latitude and longitude, so it has no map. Give the field "
+                "those coordinates."
             )
         lat, lon = (coordinate.astype(float) for coordinate in found)
         if is_rectilinear(lat, lon) and lat.size * lon.size > 1 and _has_cells(lat, lon):

@@ -136,7 +136,7 @@ def computed(results: Iterable[xr.Dataset]) -> list[xr.Dataset]:
     """Compute lazy results once, and not again for every variable."""
     given = list(results)
     if not given or not all(isinstance(result, xr.Dataset) for result in given):
-        raise InputError("Give results as Datasets, from trend_test or xarray.open_dataset.")
+        raise InputError("Give a list of results: Datasets from trend_test or xarray.open_dataset.")
     return [result.compute() for result in given]
 
 
@@ -154,8 +154,7 @@ def _value_map(
     inside = geometry.arrange(in_region(result))[0] > 0
     base.fill_classes(np.where(inside & ~known, 0, np.nan), (_GREY,))
     norm = Normalize(-(top or 1) if diverging else 0, top or 1)
-    is_rain = "factor_to_mm_per_day" in values.attrs or water_unit(values.attrs.get("units"))
-    cmap = "Purples" if not diverging else "RdBu" if is_rain else "RdBu_r"
+    cmap = "RdBu" if diverging else "Purples"  # rising is blue, as on the rejection map
     drawn = base.fill(np.where(known, mean, np.nan), mpl.colormaps[cmap], norm)
     base.colour_bar(drawn, label, "both" if diverging else "max")
     handles = [swatch(_GREY, f"Not tested ({np.count_nonzero(inside & ~known):,})")]
@@ -185,7 +184,6 @@ def plot_slope(
             f"A percentage needs amounts of precipitation, and these are in "
             f"{mean.attrs.get('units')!r} or have a negative mean. Draw the slope in its units."
         )
-    values.attrs = mean.attrs
     base, known, handles, note = _value_map(result, values, ax, label, diverging=True)
     geometry = Geometry.of(result)
     members = geometry.arrange(outcomes(result, test))

@@ -17,14 +17,16 @@ def write_result(result: xr.Dataset, path: Path) -> None:
     """Write a result as CF NetCDF, whole or not at all."""
     result = _as_cf(result)
     with atomic(path) as temporary:
+        # On a full disk HDF5 hides the cause, and may crash. So try the space first.
+        with temporary.open("wb") as file:
+            file.write(bytes(result.nbytes + 2**18))
         try:
             result.to_netcdf(temporary, engine="netcdf4")
         except (OSError, RuntimeError) as error:
-            # HDF5 hides the cause. A plain write shows it, unless the cause is locking.
-            with temporary.open("ab") as file:
-                file.write(bytes(result.nbytes + 2**20))
-                os.fsync(file.fileno())
-            raise InputError(f"HDF5 cannot write {path} ({error}). {LOCK_ADVICE}") from error
+            raise InputError(
+                f"HDF5 cannot write {path} ({error}). If the disk is not full, it cannot lock the "
+                f"file. {LOCK_ADVICE}"
+            ) from error
         with temporary.open("r+b") as file:
             os.fsync(file.fileno())
 
@@ -53,12 +55,14 @@ def _storable(value: object) -> object:
 
 def result_attributes(path: Path) -> dict[str, Any] | None:
     """Return the global attributes of a result file, or None for some other NetCDF file."""
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Name a result file, or the folder of a run.")
     try:
         with xr.open_dataset(path, engine="netcdf4", decode_cf=False) as dataset:
             return dict(dataset.attrs) if "climrank_format" in dataset.attrs else None
     except (OSError, ValueError) as error:
         raise InputError(
-            f"Cannot read {path} ({getattr(error, 'strerror', error)}). If it is missing or "
+            f"Cannot read {path} ({getattr(error, 'strerror', error)}). If it is "
             f"damaged, move it away and run its scenario again. If it is locked: {LOCK_ADVICE}"
         ) from error
 

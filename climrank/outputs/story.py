@@ -23,10 +23,10 @@ from climrank.outputs.wording import slope_scale, subject
 def draw_story(story: xr.Dataset, ax: Axes | None) -> Axes:
     """Draw the result of one series, with `yearly` and `yearly_index` over "year" beside it."""
     if ax is None:
-        ax = new_figure(COLUMN_WIDTH, 2.7).add_axes((0.14, 0.1, 0.84, 0.88))
+        ax = new_figure(COLUMN_WIDTH, 3.5).add_axes((0.16, 0.15, 0.8, 0.68))
     factor, per_decade = slope_scale(story)
     years, values = story["year"].to_numpy(), story["yearly"].to_numpy() * factor
-    ax.plot(years, values, "o-", color="#444444", lw=0.6, ms=1.8, label="Yearly mean")
+    ax.plot(years, values, "o-", color="#444444", lw=0.6, ms=1.8, label="By year")
     slope, low, high = (
         float(story[name]) * factor for name in ("slope", "slope_low", "slope_high")
     )

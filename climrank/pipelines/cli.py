@@ -99,7 +99,7 @@ def submit(
 
 @app.command()
 def inspect(
-    paths: Annotated[list[str], Argument(metavar="PATH...", help="A field's files, or an index.")],
+    paths: Annotated[list[str], Argument(metavar="PATH", help="A field's files, or an index.")],
     variable: Annotated[str | None, Option(metavar="NAME", help="The variable or column.")] = None,
     on_overlap: Annotated[str, Option(metavar="RULE", help="error, first or last.")] = "error",
 ) -> None:
@@ -111,9 +111,7 @@ def inspect(
 
 @app.command()
 def fetch(
-    urls: Annotated[
-        list[str] | None, Argument(metavar="[URL]...", help="Default: the study's.")
-    ] = None,
+    urls: Annotated[list[str] | None, Argument(metavar="URL", help="Default: the study's.")] = None,
     study: Annotated[str | None, Option(metavar="FILE", help="Default: the GFDL study.")] = None,
     scenario: Annotated[list[str] | None, Option(metavar="NAME", help="Default: all.")] = None,
     data_dir: Annotated[str | None, Option(metavar="DIR", help="Default: data.")] = None,
@@ -160,7 +158,7 @@ def summary(
 @app.command()
 def plot(
     results: Annotated[
-        list[Path], Argument(metavar="RESULT...", help="Result files, or their folder.")
+        list[Path], Argument(metavar="RESULT", help="Result files, or their folder.")
     ],
     kind: Annotated[
         str,

@@ -60,7 +60,10 @@ def budget_for(options: RunOptions) -> Budget:
 def engine_for(options: RunOptions, budget: Budget, folder: Path) -> Iterator[Engine]:
     """Yield an engine. A cluster starts when it is first needed, and stops on any exit."""
     if _kind(options) == "threads":
-        yield Engine(budget, partial(run_in_threads, budget.workers))
+        # The workers already fill the processors. The limit is set before any thread starts,
+        # because setting it deadlocks with a thread that is loading a library.
+        with threadpool_limits(1):
+            yield Engine(budget, partial(run_in_threads, budget.workers))
         return
     with ExitStack() as stack:
         clients: list[tuple[Any, float, str]] = []
@@ -76,7 +79,6 @@ def engine_for(options: RunOptions, budget: Budget, folder: Path) -> Iterator[En
 def run_in_threads(workers: int, label: str, graph: Graph, keys: list[Any]) -> Any:
     graph = cull(graph, keys)[0]
     with (
-        threadpool_limits(1),  # the workers already fill the processors
         Progress(label, len(graph)) as progress,
         Callback(posttask=lambda *_: progress.advance()),
     ):

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from climrank.axes import is_rectilinear, lat_lon
-from climrank.errors import listed
+from climrank.errors import InputError, listed
 from climrank.inputs.archive import Overlap
 from climrank.inputs.field import open_field
 from climrank.inputs.formats import is_dataset, open_raw
@@ -21,6 +21,8 @@ from climrank.units import mm_per_day
 def inspect(paths: list[str], variable: str | None, on_overlap: Overlap) -> None:
     first, column = split_column(paths[0])
     found = expand([first, *paths[1:]])
+    if len(found) > 1 and not is_dataset(found[0].path):
+        raise InputError(f"{found[0].path} is not NetCDF or Zarr. Inspect indices one at a time.")
     if len(found) == 1 and _is_index(found[0].path):
         facts = _index_facts(read_index(found[0].path, column or variable))
     else:

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from climrank.errors import InputError, require_choice, unknown, warn
+from climrank.errors import InputError, listed, require_choice, unknown, warn
 from climrank.outputs import maps
 from climrank.outputs.comparison import plot_scenarios
 from climrank.outputs.decisions import TESTS, TestName
@@ -44,6 +44,10 @@ def _gridpoint(result: xr.Dataset, drawing: Drawing) -> Axes:
         raise InputError(
             f"Cannot read --at {drawing.at!r}. Give LON,LAT, as in -42.25,-10.75."
         ) from None
+    if "run_options" not in result.attrs:
+        raise InputError(
+            "It does not record its input files. In Python, use climrank.plot_gridpoint."
+        )
     options = RunOptions(**recorded(result, "run_options", {}))
     name, folder = result.attrs["scenario_at_run"], Path(result.attrs["working_directory"])
     scenario = Scenario(name, options, synthetic="synthetic_advice" in result.attrs)
@@ -79,6 +83,12 @@ def plot(names: list[Path], drawing: Drawing, output: Path | None, suffix: str) 
     require_choice("kind of figure", drawing.kind, [*_FOR_EACH, *_FOR_ALL])
     require_choice("test", drawing.test or "paper", TESTS)
     require_choice("figure format", suffix, FORMATS)
+    for flag, is_given, kind in (
+        ("--at", drawing.at, "gridpoint"),
+        ("--percent", drawing.percent, "slope"),
+    ):
+        if is_given and drawing.kind != kind:
+            raise InputError(f"{flag} goes with --kind {kind}. Add that, or leave it out.")
     paths = [
         p
         for name in names
@@ -95,14 +105,18 @@ def plot(names: list[Path], drawing: Drawing, output: Path | None, suffix: str) 
     label = "_".join(filter(None, words)).replace("/", "-")
     for group in [paths] if together else [[path] for path in paths]:
         results = [_selected(read_result(path), drawing.select) for path in group]
-        if together:
-            ax, name = _FOR_ALL[drawing.kind](results, drawing), f"{label}.{suffix}"
-        else:
-            ax, name = (
-                _FOR_EACH[drawing.kind](results[0], drawing),
-                f"{group[0].stem}_{label}.{suffix}",
-            )
+        name = f"{label}.{suffix}" if together else f"{group[0].stem}_{label}.{suffix}"
         target = output if output and is_file else (output or group[0].parent) / name
+        if not is_file and target.with_suffix(".nc").exists():
+            raise InputError(f"{target} is the map of another scenario. Name a file with --output.")
+        try:
+            ax = (
+                _FOR_ALL[drawing.kind](results, drawing)
+                if together
+                else _FOR_EACH[drawing.kind](results[0], drawing)
+            )
+        except InputError as error:
+            raise InputError(f"{listed(group)}: {error}") from error
         save(ax, target)
         print(target)
 

@@ -93,6 +93,14 @@ class Prepared:
                 f"{self.path} is a real result, and this run would replace it with a synthetic "
                 "one. Name the real data with --data-dir or --input, or choose another --output."
             )
+        earlier_files = str(attrs.get("input_files", "")).splitlines()
+        if self.scenario.is_named_after_input and not {*sources_of([self.field])} & {
+            *earlier_files
+        }:
+            raise InputError(
+                f"{self.path} holds the result of other files. Give this run a name of its own "
+                f"with --scenario, or replace that result with --scenario {self.scenario.name}."
+            )
         return str(attrs.get("fingerprint"))
 
     def compute(self, engine: Engine, given: RunOptions) -> bool:

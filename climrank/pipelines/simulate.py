@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from climrank.analysis.budget import allowed_cpus
 from climrank.errors import require_choice
@@ -39,7 +40,8 @@ def simulate(
         for i, setting in enumerate(settings)
     }
     label = f"Simulating {len(settings)} settings, {replications:,} replications each"
-    counts = run_in_threads(workers or allowed_cpus(), label, graph, list(graph))
+    with threadpool_limits(1):
+        counts = run_in_threads(workers or allowed_cpus(), label, graph, list(graph))
 
     records: list[Record] = [
         {

@@ -34,6 +34,7 @@ class Scenario:
     options: RunOptions
     synthetic: bool = False
     published: list[int] | None = None
+    is_named_after_input: bool = False
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,8 @@ def _with_aliases(table: Any) -> Any:
     if not isinstance(table, dict):
         return table
     table = {"covariate" if key == "soi" else key: value for key, value in table.items()}
+    if isinstance(table.get("period"), int):
+        table["period"] = str(table["period"])
     if isinstance(table.get("region"), list):
         table["region"] = ",".join(map(str, table["region"]))
     return table
@@ -153,16 +156,12 @@ def require_file_name(name: str, what: str = "scenario name") -> None:
 
 def scenarios_of(given: RunOptions) -> list[Scenario]:
     """Decide what to run, and on which files."""
-    if given.input and not given.study:
-        scenarios = [Scenario(_name_for_input(given), given)]
-    elif given.input:
-        study = Study.load(given)
-        name = _name_for_input(given)
-        scenarios = [
-            Scenario(
-                name, given.over(study.scenarios.get(name, Scenario(name, study.shared)).options)
-            )
-        ]
+    if given.input:
+        name, base = _name_for_input(given), RunOptions()
+        if given.study:
+            study = Study.load(given)
+            base = study.scenarios[name].options if name in study.scenarios else study.shared
+        scenarios = [Scenario(name, given.over(base), is_named_after_input=not given.scenario)]
     else:
         study = Study.load(given)
         scenarios = study.chosen(given)
@@ -190,7 +189,7 @@ def _name_for_input(given: RunOptions) -> str:
         return given.scenario[0]
     first = (given.input or [""])[0]
     path = Path(file_name(first) if is_url(first) else first)
-    several = glob.has_magic(path.name) or len(given.input or []) > 1
+    several = (glob.has_magic(path.name) and not path.exists()) or len(given.input or []) > 1
     stem = (
         path.resolve().parent.name
         if several

@@ -42,7 +42,8 @@ def as_record(table: object, kind: type[Record], where: str, also: tuple[str, ..
         if key in also:
             continue
         if key not in known:
-            raise InputError(f"{where}: {unknown('key', spelled, [*known, *also])}")
+            hint = " Put a name with a dot in quotes." * isinstance(value, dict)
+            raise InputError(f"{where}: {unknown('key', spelled, [*known, *also])}{hint}")
         takes_list = "list[" in str(hints[key])
         values[key] = [value] if takes_list and not isinstance(value, list) else value
     try:

@@ -22,21 +22,26 @@ def _compiled(loop: Loop) -> Loop:
     """Compile on first use, so that importing numba can overlap with reading files."""
 
     @cache
-    def machine_code() -> Any:
+    def machine_code(on_disk: bool) -> Any:
         import numba
 
         # "reassoc" lets sums use SIMD. Full fastmath would assume that there is no NaN.
-        options = {"nogil": True, "fastmath": {"reassoc"}, "error_model": "numpy"}
-        try:
-            return numba.njit(cache=True, **options)(loop)
-        except RuntimeError:  # neither the package's folder nor the home folder can hold a cache
-            return numba.njit(**options)(loop)
+        return numba.njit(cache=on_disk, nogil=True, fastmath={"reassoc"}, error_model="numpy")(
+            loop
+        )
+
+    on_disk = True
 
     @wraps(loop)
     def call(*arguments: Any) -> None:
-        with _FIRST_USE:
-            compiled = machine_code()
-        compiled(*arguments)
+        nonlocal on_disk
+        try:
+            with _FIRST_USE:
+                compiled = machine_code(on_disk)
+            compiled(*arguments)
+        except (RuntimeError, OSError):  # no folder can hold numba's cache, or the disk is full
+            on_disk = False
+            machine_code(on_disk)(*arguments)
 
     return cast(Loop, call)
 

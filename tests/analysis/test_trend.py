@@ -173,6 +173,12 @@ def test_djf_stays_together_and_incomplete_seasons_are_dropped(statistic, reduce
     assert result["mean"] == pytest.approx(np.nanmean(y))
 
 
+def test_a_season_selected_beforehand_stays_together_too():
+    field = one_series()
+    chosen = field[field.time.dt.season == "DJF"]
+    xr.testing.assert_equal(trend_test(chosen, INDEX), trend_test(field, INDEX, season=[12, 1, 2]))
+
+
 def test_a_period_with_an_absent_day_is_dropped():
     with pytest.warns(ClimrankWarning, match="Dropped 1 of 144"):
         assert trend_test(one_series().drop_isel(time=40), resample="monthly-total").n_valid == 143
@@ -188,6 +194,15 @@ def test_units_are_converted(options):
     assert ours * ours.attrs.get("factor_to_mm_per_day", 1) == pytest.approx(
         float(wanted), rel=1e-6
     )
+
+
+def test_doubtful_labels_draw_a_warning():
+    with pytest.warns(ClimrankWarning, match="--units mm/day"):
+        trend_test(one_series(freq="MS").assign_attrs(units="mm"), resample="yearly-total")
+    with pytest.warns(ClimrankWarning, match="January to December"):
+        trend_test(one_series(freq="YS-DEC"), INDEX)
+    with pytest.raises(InputError, match="empty"):
+        trend_test(one_series(), INDEX[:0])
 
 
 def test_wet_threshold():

@@ -250,6 +250,63 @@ def test_undeclared_fill_values(code, tmp_path):
         same(field, FIELD.where(FIELD < 15))
 
 
+@pytest.mark.parametrize(("mean", "code"), [(1010, -999), (1e5, -9999), (0, -99.99), (280, -32768)])
+def test_undeclared_fill_values_in_other_variables(mean, code, tmp_path):
+    other = (FIELD + mean).rename("other").drop_attrs()
+    field = open_field(write(other.where(FIELD < 15, code).astype("f4"), tmp_path / "a.nc"))
+    with pytest.warns(ClimrankWarning, match="undeclared fill value"):
+        same(field, other.where(FIELD < 15))
+
+
+def test_equal_values_stay_tied_across_precisions_and_float32_packings(tmp_path):
+    snow = FIELD.rename("snd")
+    write(snow[:365], tmp_path / "snow/a.nc")
+    write(snow[365:].astype(float).round(1), tmp_path / "snow/b.nc")
+    same(open_field(tmp_path / "snow"))
+    for name, part, offset in (("a", FIELD[:365], 3276.5), ("b", FIELD[365:], 0)):
+        stored = np.rint((part.astype(float) - offset) * 10).astype("i2")
+        packing = {"scale_factor": np.float32(0.1), "add_offset": np.float32(offset)}
+        write(stored.assign_attrs(packing), tmp_path / f"rain/{name}.nc")
+    same(open_field(tmp_path / "rain"))
+    assert (
+        open_field(tmp_path / "rain/b.nc", missing_value=10).isnull().sum()
+        == (FIELD[365:].isin([1, 10])).sum()
+    )
+
+
+def test_awkward_time_axes(tmp_path):
+    local = with_time(tmp_path / "a.nc", [0, 31], units="days since 1981-01-01 00:00:00 +10:00")
+    assert days(local) == ["1981-01-01", "1981-02-01"]
+    hours = np.float32(60000 + np.arange(48) / 24)
+    assert (
+        TimeAxis.of(
+            with_time(tmp_path / "b.nc", hours, units="days since 1850-1-1").time.values
+        ).step.per_day
+        == 24
+    )
+    with pytest.warns(ClimrankWarning, match="initial state"):
+        cesm = with_time(
+            tmp_path / "c.nc", [0, 1, 2], [[0, 0], [0, 1], [1, 2]], units="days since 1920-1-1"
+        )
+    assert (days(cesm), list(cesm.values)) == (["1920-01-01", "1920-01-02"], [1, 2])
+    stamps = with_time(
+        tmp_path / "d.nc",
+        [165, 525],
+        [[0, 330], [360, 690]],
+        units="days since 2000-1-1",
+        calendar="360_day",
+    )
+    assert list(stamps.interval_last_month - stamps.interval_first_month) == [11, 11]
+
+
+def test_single_months_do_not_join_a_daily_record(tmp_path):
+    write(FIELD[:365], tmp_path / "daily.nc")
+    for day in (365, 396, 424, 455):
+        write(FIELD[[day]], tmp_path / f"{day}.nc")
+    with pytest.raises(InputError, match="daily and monthly"):
+        open_field(tmp_path)
+
+
 def test_declared_fill_values(tmp_path):
     path = write(
         FIELD.where(FIELD < 15, -1.1).where(FIELD < 20, 555).astype("f4"), tmp_path / "a.nc"

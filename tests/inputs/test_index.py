@@ -213,6 +213,18 @@ def test_named_columns_in_any_order(tmp_path):
     )
 
 
+def test_annual_column_first_and_a_short_last_year(tmp_path):
+    rows = wide([[row[0], 0.25, *row[1:]] for row in YEARS])
+    assert read(tmp_path, f"Year Annual {' '.join(MONTHS)}\n{rows}").equals(SERIES)
+    assert read(tmp_path, wide([*YEARS[:3], YEARS[3][:6]])).equals(SERIES[:41])
+
+
+def test_codes_of_a_files_own(tmp_path):
+    with pytest.warns(ClimrankWarning, match="-32768"):
+        assert np.isnan(read(tmp_path, "199801,1\n199802,-32768\n199803,2\n")[1])
+    assert read(tmp_path, "Number of missing values: 0\n199801,1\n199802,0\n199803,2\n")[1] == 0
+
+
 def test_workbook_and_netcdf(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Notes on the index"])
@@ -243,6 +255,12 @@ def test_workbook_and_netcdf(tmp_path):
         ("1998-02-27,1\n1998-02-30,2\n", "does not exist"),
         ("199801,1\n199802,1..2\n199803,2\n", "Line 2"),
         ("199801,#DIV/0!\n199802,1\n199803,2\n", "Line 1"),
+        ("Year,Month,SOI\n1981,1,-0,1\n1981,2,1,6\n", "semicolons"),
+        ("Year Month SOI\n1981 1 0.1 0\n1981 2 1.6 0\n", "several columns"),
+        ("Year,Month,Total,Error\n1981,1,5.1,0.2\n1981,2,1.6,0.1\n", "several columns"),
+        (f"Year,{','.join(MONTHS)}\n1996{',0,1' * 12}\n1997{',1,5' * 12}\n", "semicolons"),
+        (wide(YEARS[:3]) + "1999  0.10        0.30\n", "Line 4 has 3 cells"),
+        ("".join(f"{1990 + m / 12:.3f} {m}\n" for m in range(1, 25)), "ambiguous"),
         ("date,soi\n199801,1,5\n199802,2,5\n", "semicolons"),
         ("199801;1,5\n199802;2.5\n", "one decimal mark"),
         ('199801,"1,500"\n199802,"2,250"\n', "thousands"),

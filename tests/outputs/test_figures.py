@@ -132,6 +132,23 @@ def test_synthetic_results_are_stamped_and_names_stay_text():
     assert [text.get_text() for text in ax.texts] == ["SYNTHETIC DATA"]
 
 
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda: climrank.plot_slope(result()),
+        lambda: climrank.plot_rejections(result("ensemble")),
+        lambda: climrank.plot_scenarios([result(), result("global"), result()])[0],
+        lambda: climrank.plot_gridpoint(FIELDS["one gridpoint"](), samples.index()),
+    ],
+)
+def test_a_plain_savefig_crops_nothing(draw):
+    figure = draw().figure
+    figure.canvas.draw()
+    drawn = figure.get_tightbbox()
+    assert figure.bbox_inches.padded(0.02).contains(*drawn.min)
+    assert figure.bbox_inches.padded(0.02).contains(*drawn.max)
+
+
 def test_areas_cover_the_sphere():
     assert Geometry.of(result("global")).areas().sum() == pytest.approx(4 * np.pi)
 

@@ -155,12 +155,14 @@ def test_shell_expanded_files_several_covariates_and_urls(here, server):
         ("--input rain.nc --soi soi.csv --output .", "not a climrank result"),
         ("--input rain.nc --soi soi.csv --output soi.csv/x", "Cannot write"),
         ("--input rain.nc --soi soi.csv --scheduler mpi", "Unknown --scheduler"),
+        ("--input other/rain.nc --soi soi.csv", "holds the result of other files"),
         ("--data-dir data", "data/historical"),
     ],
 )
 def test_bad_input_exits_2_and_leaves_outputs_intact(here, own_data, capsys, arguments, message):
     samples.write_index(here / "early.csv", samples.index(1900, 10))
     (here / "empty").touch()
+    write(samples.rain(seed=1), here / "other/rain.nc")
     (here / "cut.nc").write_bytes((here / "rain.nc").read_bytes()[:30000])
     assert climrank("run", *own_data, "--no-maps") == 0
     before, _ = contents(here / "maps"), capsys.readouterr()

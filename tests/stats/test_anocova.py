@@ -1,5 +1,10 @@
 import csv
 import dataclasses
+import os
+import resource
+import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -124,6 +129,19 @@ def test_masked_values_are_missing():
     y, x, w = plain.case("gaps")
     masked = np.ma.masked_equal(np.nan_to_num(y, nan=-999), -999)
     assert rank_anocova(masked, x, w) == rank_anocova(y, x, w)
+
+
+def test_works_where_the_compiled_loops_cannot_be_cached(tmp_path):
+    def no_room():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+
+    code = "import climrank; print(round(climrank.rank_anova(range(5), range(5)).statistic))"
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], env=environment, preexec_fn=no_room)
+        == b"4\n"
+    )
 
 
 def test_result_is_frozen():

@@ -34,6 +34,8 @@ _RUN_TOGETHER = re.compile(r"-?\d+(?:[.,]\d+)?(?:-\d+[.,]\d+)+")
 class Row:
     line: int
     cells: tuple[str, ...]
+    length: int = 0
+    """In characters, for a line of text."""
 
     def __getitem__(self, column: int) -> str:
         return self.cells[column] if 0 <= column < len(self.cells) else ""
@@ -106,7 +108,8 @@ def text_readings(path: Path) -> list[Sheet]:
         delimiters.append(None)
     last = len(lines) if lines[-1].strip() else None
     return [
-        Sheet(str(path), _rows([_split(line, d) for line in lines]), d, last) for d in delimiters
+        Sheet(str(path), _rows([_split(line, d) for line in lines], lines), d, last)
+        for d in delimiters
     ]
 
 
@@ -124,9 +127,14 @@ def _split(line: str, delimiter: str | None) -> list[str]:
     return cells
 
 
-def _rows(table: list[list[str]]) -> list[Row]:
+def _rows(table: list[list[str]], lines: list[str] | None = None) -> list[Row]:
     rows = (
-        Row(i, tuple(cell.strip().strip("'") for cell in cells)) for i, cells in enumerate(table, 1)
+        Row(
+            i + 1,
+            tuple(cell.strip().strip("'") for cell in cells),
+            len(lines[i].rstrip()) if lines else 0,
+        )
+        for i, cells in enumerate(table)
     )
     return [row for row in rows if any(row.cells)]
 

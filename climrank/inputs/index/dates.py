@@ -137,6 +137,11 @@ def _decimal_years(values: list[float]) -> list[Date]:
     for shift in (0.0, 0.5):
         months = [value * 12 - shift for value in values]
         if all(abs(month - round(month)) < 0.13 for month in months):
+            if shift == 0 and (round(min(months)) % 12, round(max(months)) % 12) == (1, 0):
+                raise InputError(
+                    "Its decimal years are ambiguous: they run from February to January, unless "
+                    "1/12 stands for January. Write the dates as YYYY-MM."
+                )
             if len({round(month) % 12 for month in months}) == 1:
                 return [(int(value), 0, 0) for value in values]
             return [(round(month) // 12, round(month) % 12 + 1, 0) for month in months]

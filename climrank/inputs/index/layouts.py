@@ -10,7 +10,7 @@ from climrank.inputs.index.dates import Date, is_year, named_month, read_dates, 
 from climrank.inputs.index.numbers import is_number
 from climrank.inputs.index.table import DATE_NAMES, Table, no_such_column
 
-_BESIDE_THE_INDEX = {"tahiti", "darwin", "phase", "total", "climadjust", "flag"}
+_BESIDE_THE_INDEX = {"tahiti", "darwin", "phase", "flag"}
 _IN_ORDER = list(range(1, 13))
 
 
@@ -105,9 +105,18 @@ def _month_columns(table: Table) -> dict[int, int] | None:
                     f"Its rows start with {header[min(months)]}, so the year of each month is "
                     "ambiguous. Save it with calendar years, or as date and value."
                 )
-            # Split by spaces, names need not stand above their columns, so only their order counts.
-            is_spaced = table.delimiter is None and table.anchor == 0
-            return dict(enumerate(order, first)) if is_spaced or table.anchor in months else months
+            if header.width == table.width and table.anchor not in months:
+                return months
+            if table.delimiter is not None and table.width > header.width + (
+                table.anchor in months
+            ):
+                raise _ragged(max(table.rows, key=lambda row: row.width), header.width)
+            # Names that are split by spaces, or lack the year's, count only for their order.
+            return (
+                dict(enumerate(order, first))
+                if table.delimiter is None or table.anchor in months
+                else months
+            )
         if header.width == table.width:
             return None
     return dict(enumerate(_IN_ORDER, first)) if table.width - first in (12, 13) else None
@@ -124,6 +133,7 @@ def _year_by_month(table: Table) -> Entries | None:
     for row, year in zip(table.rows, years, strict=True):
         # Only the current year may stop early, and not if an annual value could pass for a month.
         may_stop = year == max(years) and not (has_annual and table.delimiter is None)
+        may_stop = may_stop and not _has_inner_blank(row, table)
         needed = table.width if table.delimiter is None else 0
         too_wide = row.width > max(
             table.width, max(columns) + 1, table.header.width if table.header else 0
@@ -133,6 +143,14 @@ def _year_by_month(table: Table) -> Entries | None:
         dates += [(year, month, 0) for month in columns.values()]
         cells += [(row.line, row[column]) for column in columns]
     return Entries("year × 12 months", None, dates, cells)
+
+
+def _has_inner_blank(row: Row, table: Table) -> bool:
+    """Tell whether a short row of fixed-width columns reaches further than its cells explain."""
+    lengths = {other.length for other in table.rows if other.width == table.width}
+    if table.delimiter is not None or len(lengths) != 1:
+        return False
+    return row.length > lengths.pop() * (row.width + 0.5) / table.width
 
 
 def _date_value(table: Table) -> Entries:
@@ -153,7 +171,11 @@ def _column_names(table: Table, used: list[int]) -> tuple[str, ...] | None:
         return None if header is None else header.cells
     # Row numbers, and a date with spaces in it, take more columns than names.
     lacking = table.width - header.width
-    if lacking <= max(used):
+    at_anchor = header[table.anchor].lower()
+    is_split_date = lacking == len(used) - 1 and header[min(used)].lower() in DATE_NAMES["date"]
+    if is_split_date or (
+        lacking <= min(used) and not any(at_anchor in n for n in DATE_NAMES.values())
+    ):
         return ("",) * lacking + header.cells
     if table.delimiter is None:
         return None
@@ -186,7 +208,9 @@ def _long(table: Table, layout: str, dates: list[Date], used: list[int]) -> Entr
     if table.column is not None:
         chosen = [i for i in candidates if table.column.lower() in (names[i].lower(), str(i + 1))]
     else:
-        chosen = [i for i in candidates if names[i].lower() not in _BESIDE_THE_INDEX] or candidates
+        has_anomaly = any(name.lower().startswith("anom") for name in names.values())
+        beside = _BESIDE_THE_INDEX | ({"total", "climadjust"} if has_anomaly else set())
+        chosen = [i for i in candidates if names[i].lower() not in beside] or candidates
     if len(chosen) != 1:
         raise no_such_column(table.column, [names[i] or str(i + 1) for i in candidates])
     return Entries(layout, names[chosen[0]], dates, [(r.line, r[chosen[0]]) for r in table.rows])

@@ -33,6 +33,7 @@ _DECLARATION = re.compile(
     r"]{0,24}[\s:=(\"']*([-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(?![\d-])"
     r"|(-\d+(?:[.,]\d+)?) ?(?:=|means|is|denotes|indicates|marks) (?:a )?missing"
 )
+_A_COUNT = re.compile(r"(?i)(number|count|no\.) (of )?missing")
 _LARGE_CODES = (99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0)
 _SMALL_CODES = (-9.0, -9.9, -9.99, -9.999)
 
@@ -47,7 +48,9 @@ def is_number(text: str) -> bool:
 
 def declared_codes(notes: Iterable[str]) -> set[float]:
     """Find statements such as "missing value: -99.9" among a table's titles and notes."""
-    found = (a or b for note in notes for a, b in _DECLARATION.findall(note))
+    found = (
+        a or b for note in notes if not _A_COUNT.search(note) for a, b in _DECLARATION.findall(note)
+    )
     # "Missing 1951" speaks of a year, not of a code.
     return {
         float(code.replace(",", "."))
@@ -98,6 +101,9 @@ def without_missing(
     """
     is_code = np.isin(values, list(declared))
     suspect = np.isin(values, USUAL_FILL_VALUES + _LARGE_CODES) | (np.abs(values) >= HUGE)
+    lowest = np.nanmin(np.where(is_code | suspect, 0, values), initial=0)
+    if lowest < -90 and lowest < -10 * np.abs(values[(values > lowest) & ~suspect]).max(initial=0):
+        suspect |= values == lowest  # a code of the file's own
     others = values[~(is_code | suspect | np.isnan(values))]
     reach = np.abs(others).max(initial=0)
     beyond = (values < min(others.min(initial=0), -90)) & (not declared)
