@@ -57,7 +57,7 @@ def run_blockwise(
         log.info(
             "%s: resuming, with %d of %d gridpoints already done", label, known.sum(), n_series
         )
-    transposer = Transposer(series.data)
+    transposer = Transposer(series.data, min(budget.piece_bytes, series.nbytes // 4))
     blocks = list(transposer.blocks(budget.block_bytes(series.nbytes), known))
     if blocks:
         if engine.shares_memory:

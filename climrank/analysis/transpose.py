@@ -4,6 +4,7 @@ Each piece is read once. If the record fits, the pieces wait in memory. If not, 
 scratch file with its gridpoints first, so that a block is one contiguous range of every file.
 """
 
+import math
 import os
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
@@ -35,8 +36,15 @@ class SeriesBlock:
 class Transposer:
     """Works on a dask array whose last axis is time."""
 
-    def __init__(self, source: Any) -> None:
-        self._source = source if source.ndim > 1 else source[None]
+    def __init__(self, source: Any, piece_bytes: int) -> None:
+        source = source if source.ndim > 1 else source[None]
+        # With a file for each day, every block would otherwise open thousands of tiny pieces.
+        most = piece_bytes // 2 // (math.prod(source.chunksize[:-1]) * source.dtype.itemsize)
+        lengths = np.array(source.chunks[-1])
+        if lengths.max() <= most / 8:
+            merged = np.add.reduceat(lengths, run_starts(lengths.cumsum() // most))
+            source = source.rechunk((*source.chunks[:-1], tuple(merged.tolist())), method="tasks")
+        self._source = source
         *self._space, self._lengths = self._source.chunks
 
     def blocks(self, block_bytes: int, done: Mask) -> Iterator[SeriesBlock]:

@@ -1,32 +1,25 @@
-"""Many files as one lazy array, in time order, in pieces that follow how they are stored."""
+"""Many files as one lazy array, in time order, with overlaps settled."""
 
-import math
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import product
 from typing import Any, Literal, get_args
 
-import dask.array
 import numpy as np
 import xarray as xr
-from dask.base import tokenize
 
-from climrank.arrays import Array, Ints, Mask, run_starts
+from climrank.arrays import Ints, Mask
 from climrank.errors import InputError, listed, require_choice, warn
 from climrank.inputs.agreement import common_readers, require_one_record
 from climrank.inputs.formats import open_raw
-from climrank.inputs.gridfile import GridFile, Reader
+from climrank.inputs.gridfile import GridFile
 from climrank.inputs.paths import Paths, expand
+from climrank.inputs.pieces import Layout, Positions
 from climrank.inputs.variables import Kind, choose, time_series_in
 from climrank.period import Period
 from climrank.timeaxis import INTERVAL_MONTHS, TimeAxis
 
 Overlap = Literal["error", "first", "last"]
-Positions = dict[Hashable, Ints]
-
-_STORED_CHUNKS_PER_READ = 2048
-"""HDF5 spends kilobytes, and more than linear time, on each stored chunk of one read."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +77,7 @@ def join(files: list[GridFile], keep: Positions, reading: Reading) -> xr.DataArr
     grid = files[0].grid
     space = {dim: keep.get(dim, np.arange(size)) for dim, size in grid.sizes.items()}
     readers = common_readers(files, every.step, reading.missing)
-    layout = _Layout(files, readers, space, owner, position, reading.piece_bytes)
+    layout = Layout(files, readers, space, owner, position, reading.piece_bytes)
 
     inside = np.ones(len(every), bool) if reading.period is None else reading.period.select(every)
     for i, file in enumerate(files):
@@ -118,71 +111,7 @@ def join(files: list[GridFile], keep: Positions, reading: Reading) -> xr.DataArr
     return field.transpose(*stored) if "time" in stored else field
 
 
-@dataclass(frozen=True)
-class _Layout:
-    """Where each time step lies, and how to cut the record into pieces."""
-
-    files: list[GridFile]
-    readers: list[Reader]
-    space: Positions
-    owner: Ints
-    position: Ints
-    piece_bytes: int
-
-    def _extents(self, file: GridFile) -> dict[Hashable, int]:
-        """Grow a stored chunk, along the fastest dimension first, to the size of a piece."""
-        spans = {dim: int(np.ptp(at)) + 1 for dim, at in self.space.items()}
-        spans["time"] = len(file.times.axis)
-        chunk = {dim: file.stored_chunks.get(dim, 1) for dim in spans}
-        room = self.piece_bytes / self.readers[0].decoder.dtype.itemsize
-        room /= math.prod(min(chunk[dim], spans[dim]) for dim in spans)
-        if file.stored_chunks:
-            room = min(room, _STORED_CHUNKS_PER_READ)
-        extents = dict(chunk)
-        for dim in reversed(file.stored_dims):
-            needed = -(-spans[dim] // chunk[dim])
-            taken = max(1, min(needed, int(room)))
-            extents[dim] = 2**62 if taken == needed else taken * chunk[dim]
-            room /= taken
-        return extents
-
-    def tiles(self) -> list[list[Ints]]:
-        """Cut each dimension of the grid as the first file's storage suggests."""
-        extents = self._extents(self.files[0])
-        return [np.split(at, run_starts(at // extents[dim])[1:]) for dim, at in self.space.items()]
-
-    def batches(self, steps: Ints) -> list[Ints]:
-        """Cut steps into runs that each lie close together in one file."""
-        area = math.prod(max(int(np.ptp(t)) + 1 for t in tiles) for tiles in self.tiles())
-        most = max(1, self.piece_bytes // (area * self.readers[0].decoder.dtype.itemsize))
-        natural = [self._extents(file)["time"] for file in self.files]
-        lengths = np.minimum(natural, most)
-        for i, file in enumerate(self.files):  # whole stored chunks, where one fits
-            chunk = file.stored_chunks.get("time", 1)
-            lengths[i] -= lengths[i] % chunk if lengths[i] >= chunk else 0
-        owner = self.owner[steps]
-        labels = self.position[steps] // lengths[owner] * len(self.files) + owner
-        return np.split(steps, run_starts(labels)[1:])
-
-    def task(self, batch: Ints, tile: tuple[Ints, ...]) -> "partial[Array]":
-        wanted = {"time": self.position[batch], **dict(zip(self.space, tile, strict=True))}
-        return partial(self.readers[self.owner[batch[0]]], wanted)
-
-    def lazy(self, steps: Ints) -> Any:
-        cuts = [self.batches(steps), *self.tiles()]
-        stamps = [file.path.stat().st_mtime_ns for file in self.files]
-        name = f"read-{tokenize(repr(self.readers), stamps, self.space, steps, self.piece_bytes)}"
-        graph = {
-            (name, *(i for i, _ in piece)): (
-                self.task(piece[0][1], tuple(at for _, at in piece[1:])),
-            )
-            for piece in product(*map(enumerate, cuts))
-        }
-        chunks = tuple(tuple(map(len, cut)) for cut in cuts)
-        return dask.array.Array(graph, name, chunks, dtype=self.readers[0].decoder.dtype)
-
-
-def _notice_running_totals(layout: _Layout, steps: Ints) -> None:
+def _notice_running_totals(layout: Layout, steps: Ints) -> None:
     """ERA5-Land's rain adds up through each day, and nothing in its metadata says so."""
     first_tile = next(product(*layout.tiles()))
     changes = np.diff(layout.task(layout.batches(steps[:48])[0], first_tile)(), axis=0)
@@ -194,7 +123,7 @@ def _notice_running_totals(layout: _Layout, steps: Ints) -> None:
         )
 
 
-def _distinct_steps(every: TimeAxis, inside: Mask, layout: _Layout, on_overlap: Overlap) -> Ints:
+def _distinct_steps(every: TimeAxis, inside: Mask, layout: Layout, on_overlap: Overlap) -> Ints:
     """Return one step for each time, in time order."""
     candidates = np.flatnonzero(inside)
     slots = every.slots(every.step)
@@ -215,7 +144,7 @@ def _distinct_steps(every: TimeAxis, inside: Mask, layout: _Layout, on_overlap: 
     return order[~is_repeat]
 
 
-def _differing(layout: _Layout, earlier: Ints, later: Ints) -> Iterator[tuple[int, int]]:
+def _differing(layout: Layout, earlier: Ints, later: Ints) -> Iterator[tuple[int, int]]:
     """Yield pairs of steps whose values differ by more than their storage explains."""
     cuts = {
         int(end)

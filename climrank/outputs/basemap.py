@@ -104,13 +104,16 @@ class BaseMap:
     def _draw_outlines(self) -> None:
         projection = self.ax.projection
         box = (*self.ax.get_xlim(), *self.ax.get_ylim())
+        weight = (
+            0.6 if box[1] - box[0] > np.ptp(projection.x_limits) / 2 else 1
+        )  # thinner worldwide
         for name, colour, width in (("borders", "#555555", 0.25), ("coasts", "black", 0.45)):
             points = projection.transform_points(ccrs.PlateCarree(), *outlines()[name].T)[:, :2]
             lines = visible_lines(points, box, np.ptp(projection.x_limits) / 8)
             self.ax.plot(
                 *lines.T,
                 c=colour,
-                lw=width,
+                lw=width * weight,
                 transform=self.ax.transData,
                 zorder=3,
                 label=f"_{name}",

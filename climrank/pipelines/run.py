@@ -11,10 +11,10 @@ def run(given: RunOptions) -> None:
     """Open, select, align, test and write each scenario. Then print the folder's table."""
     # Imported here, so that --help and Ctrl-C answer at once.
     from climrank.outputs.tables import as_text
+    from climrank.pipelines.choice import scenarios_of
     from climrank.pipelines.cluster import budget_for, engine_for
     from climrank.pipelines.folder import failure_path, summarise
     from climrank.pipelines.scenario import SYNTHETIC_ADVICE, Prepared, output_folder
-    from climrank.pipelines.study import scenarios_of
 
     scenarios = scenarios_of(given)
     options = scenarios[0].options

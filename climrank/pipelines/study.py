@@ -1,4 +1,4 @@
-"""From the command line and a study file to the scenarios that are to be run."""
+"""Study files: named scenarios, each with its options."""
 
 import glob
 from dataclasses import dataclass, field, replace
@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from climrank.errors import InputError, require_choice
-from climrank.inputs.download import file_name, is_url
+from climrank.inputs.download import is_url
 from climrank.pipelines.options import RunOptions
 from climrank.pipelines.toml import as_record, load_toml
 
@@ -152,87 +152,3 @@ def require_file_name(name: str, what: str = "scenario name") -> None:
             f"The {what} {name!r} cannot name a file. Use printable characters, no slash, and no "
             "leading dot."
         )
-
-
-def scenarios_of(given: RunOptions) -> list[Scenario]:
-    """Decide what to run, and on which files."""
-    if given.input:
-        name, base = _name_for_input(given), RunOptions()
-        if given.study:
-            study = Study.load(given)
-            base = study.scenarios[name].options if name in study.scenarios else study.shared
-        scenarios = [Scenario(name, given.over(base), is_named_after_input=not given.scenario)]
-    else:
-        study = Study.load(given)
-        scenarios = study.chosen(given)
-        named_data = given.study or given.data_dir or given.covariate or given.psl
-        if not named_data and not _has_files(Path(DEFAULT_DATA_DIR), study):
-            return [replace(scenario, synthetic=True) for scenario in scenarios]
-        scenarios = [_in_folders(scenario, study) for scenario in scenarios]
-    for scenario in scenarios:
-        require_file_name(scenario.name)
-        options = scenario.options
-        if not options.names_covariates or (
-            options.no_covariate and (options.covariate or options.psl)
-        ):
-            raise InputError(
-                f"Say what to adjust {scenario.name} for: --soi FILE (or --covariate), --psl FILES "
-                "to compute the SOI, or else --no-covariate."
-            )
-    return scenarios
-
-
-def _name_for_input(given: RunOptions) -> str:
-    if given.scenario and len(given.scenario) > 1:
-        raise InputError("With --input, --scenario only names the outputs. Give it once.")
-    if given.scenario and given.scenario != ["all"]:
-        return given.scenario[0]
-    first = (given.input or [""])[0]
-    path = Path(file_name(first) if is_url(first) else first)
-    several = (glob.has_magic(path.name) and not path.exists()) or len(given.input or []) > 1
-    stem = (
-        path.resolve().parent.name
-        if several
-        else path.resolve().name
-        if path.is_dir()
-        else path.name
-    )
-    return (
-        stem.removesuffix(".nc").removesuffix(".nc4").removesuffix(".zarr").lstrip(".") or "result"
-    )
-
-
-def _holds_files(folder: Path) -> bool:
-    """Anything counts, a broken link or a half-unpacked archive too, but a README does not."""
-    inside = folder.rglob("*") if folder.is_dir() else [folder] * folder.is_symlink()
-    return any(
-        not (p.is_dir() and not p.is_symlink()) and not p.name.startswith((".", "README"))
-        for p in inside
-    )
-
-
-def _has_files(data_dir: Path, study: Study) -> bool:
-    loose = any(data_dir.glob("pr_*.nc")) or (data_dir.is_symlink() and not data_dir.exists())
-    return loose or any(_holds_files(data_dir / name) for name in (HISTORY, *study.scenarios))
-
-
-def _in_folders(scenario: Scenario, study: Study) -> Scenario:
-    """A scenario with no input reads the history's folder and its own."""
-    options = scenario.options
-    if options.input:
-        return scenario
-    data_dir = Path(options.data_dir or DEFAULT_DATA_DIR).expanduser()
-    with_history = HISTORY in study.folders or (data_dir / HISTORY).exists()
-    folders = [
-        data_dir / name for name in dict.fromkeys([HISTORY] * with_history + [scenario.name])
-    ]
-    for folder in folders:
-        if not _holds_files(folder):
-            raise InputError(
-                f"{scenario.name} needs files in {folder}, and there are none. Put its daily "
-                "precipitation and its sea-level pressure there (see `climrank fetch`), or name "
-                "other data with --data-dir or --input."
-            )
-    names = [str(folder) for folder in folders]
-    psl = options.psl if options.names_covariates else names
-    return replace(scenario, options=replace(options, input=names, psl=psl))

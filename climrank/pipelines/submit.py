@@ -13,12 +13,13 @@ from pathlib import Path
 
 from climrank.errors import InputError
 from climrank.files import write_whole
+from climrank.pipelines.choice import scenarios_of
 from climrank.pipelines.cluster import budget_for
 from climrank.pipelines.folder import failure_path
 from climrank.pipelines.options import RunOptions
 from climrank.pipelines.scenario import SYNTHETIC_ADVICE, Prepared, output_folder
 from climrank.pipelines.site import Profile, Request
-from climrank.pipelines.study import Scenario, scenarios_of
+from climrank.pipelines.study import Scenario
 from climrank.progress import log
 
 _SCENARIOS = "scenarios.json"

@@ -24,7 +24,9 @@ def blockwise(field, size, folder, run=None, **options):
 
 
 @pytest.mark.parametrize("size", [SMALL, LARGE])
-@pytest.mark.parametrize("chunks", [{"time": 500}, {"time": 1000, "lat": 2, "lon": 3}])
+@pytest.mark.parametrize(
+    "chunks", [{"time": 500}, {"time": 20}, {"time": 1000, "lat": 2, "lon": 3}]
+)
 @pytest.mark.parametrize("options", [{}, {"season": "JJA", "resample": "yearly-max"}])
 def test_equals_trend_test_and_reads_each_piece_once(size, chunks, options, tmp_path):
     reads = []

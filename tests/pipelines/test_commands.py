@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 
 import climrank as package
+from climrank.pipelines.choice import scenarios_of
 from climrank.pipelines.options import RunOptions
 from climrank.pipelines.site import Profile
-from climrank.pipelines.study import scenarios_of
 from tests import samples
 from tests.samples import climrank
 

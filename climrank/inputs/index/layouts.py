@@ -210,7 +210,8 @@ def _long(table: Table, layout: str, dates: list[Date], used: list[int]) -> Entr
     else:
         has_anomaly = any(name.lower().startswith("anom") for name in names.values())
         beside = _BESIDE_THE_INDEX | ({"total", "climadjust"} if has_anomaly else set())
-        chosen = [i for i in candidates if names[i].lower() not in beside] or candidates
+        chosen = [i for i in candidates if names[i].lower() not in beside]
+        chosen = candidates if len(names) == len(used) + 1 else chosen
     if len(chosen) != 1:
         raise no_such_column(table.column, [names[i] or str(i + 1) for i in candidates])
     return Entries(layout, names[chosen[0]], dates, [(r.line, r[chosen[0]]) for r in table.rows])
