@@ -164,7 +164,7 @@ def _run(folder, paths, *options):
         "--no-maps",
         "--fresh",
     ]
-    return ["-m", "climrank", "run", "--input", *paths, *common, *options]
+    return ["-m", "climrank", "run", "--scenario", "ours", "--input", *paths, *common, *options]
 
 
 def process(folder):
@@ -185,7 +185,7 @@ def process(folder):
         rows += _processes(commands, rounds=4)
         with (
             xr.open_dataset(folder / "hand.nc") as hand,
-            xr.open_dataset(folder / "out" / "pr_00.nc") as ours,
+            xr.open_dataset(folder / "out" / "ours.nc") as ours,
         ):
             np.testing.assert_allclose(ours["statistic"], hand["statistic"], rtol=1e-5, atol=1e-8)
     header = ["", "seconds", "ratio", "peak MB"]
