@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK, NetCDF4DataStore
 
 from climrank.axes import lat_lon
 from climrank.errors import InputError
@@ -21,7 +22,9 @@ def write_result(result: xr.Dataset, path: Path) -> None:
         with temporary.open("wb") as file:
             file.write(bytes(result.nbytes + 2**18))
         try:
-            result.to_netcdf(temporary, engine="netcdf4")
+            # `to_netcdf` would import dask.distributed, only to choose this lock.
+            with NetCDF4DataStore.open(str(temporary), "w", lock=NETCDF4_PYTHON_LOCK) as store:
+                result.dump_to_store(store)
         except (OSError, RuntimeError) as error:
             raise InputError(
                 f"HDF5 cannot write {path} ({error}). If the disk is not full, it cannot lock the "
