@@ -66,7 +66,7 @@ def kernel(folder):
             pairs[1][1]: lambda: by_hand.criterion(double, x, w),
             pairs[2][0]: lambda: np.sort(y),
         },
-        rounds=3,
+        rounds=7,
     )
     t |= best_times(
         {

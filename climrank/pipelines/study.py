@@ -62,6 +62,8 @@ class Study:
         """Read `--study`, or the GFDL study. Its relative paths start from its own folder."""
         path = Path(given.study).expanduser() if given.study else GFDL_STUDY
         table = _with_aliases(load_toml(path))
+        if not table:
+            raise InputError(f"{path} is empty. Give it a table [scenarios.NAME] with an input.")
         own = ("format", "base_url", "folders")
         archive = as_record(
             {k: v for k, v in table.items() if k.replace("-", "_") in own}, _Archive, str(path)

@@ -48,6 +48,7 @@ def test_study_paths_start_from_its_folder_and_the_command_line_wins(
         ("alpha = 'low'", "alpha"),
         ("[scenarios.a]\noutput = 'x'", "Move it to the top"),
         ("scenarios = ['a']", "[scenarios.NAME]"),
+        ("", "is empty"),
         ("format = 2", "Upgrade"),
         ("alpha = ", "not valid TOML"),
     ],
