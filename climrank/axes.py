@@ -8,6 +8,9 @@ import xarray as xr
 from climrank.errors import InputError, listed
 from climrank.timeaxis import is_dates
 
+FAR = 4.0
+"""Degrees of arc beyond which a gridpoint is a doubtful stand-in for a place."""
+
 _NAMES = {
     "latitude": {"lat", "lats", "latitude", "nav_lat", "xlat", "lat2d", "geolat", "grid_yt"},
     "longitude": {

@@ -63,8 +63,8 @@ def run_blockwise(
         if engine.shares_memory:
             threading.Thread(target=_warm_up, args=(plan, series.dtype)).start()
         chunks = series.data.chunks
-        is_small_series = len(chunks[-1]) == 1 and series.data.chunksize != series.shape
-        if is_small_series or (engine.shares_memory and budget.holds(series.nbytes)):
+        comes_as_series = len(chunks[-1]) == 1 and series.data.chunksize != series.shape
+        if comes_as_series or (engine.shares_memory and budget.holds(series.nbytes)):
             lazy = transposer.in_memory(blocks)
         else:
             spill = partial(engine.run, f"{label}: transposing through {scratch.parent}")

@@ -9,11 +9,9 @@ from climrank.analysis.plan import make_plan
 from climrank.analysis.result import assemble
 from climrank.analysis.trend import apply_kernel
 from climrank.arrays import Floats
-from climrank.axes import nearest, time_coordinate
+from climrank.axes import FAR, nearest, time_coordinate
 from climrank.errors import InputError, warn
 from climrank.stats.robust import Cells
-
-_FAR = 4.0
 
 
 def gridpoint_story(
@@ -27,7 +25,7 @@ def gridpoint_story(
         if np.shape(at) != (2,):
             raise InputError(f"`at` must be (longitude, latitude), not {at!r}.")
         place, distance = nearest(field, lat=at[1], lon=at[0])
-        if distance > _FAR:
+        if distance > FAR:
             warn(
                 f"The gridpoint nearest to longitude {at[0]:g}, latitude {at[1]:g} is "
                 f"{distance:.0f}° away."

@@ -14,7 +14,7 @@ from climrank.inputs.agreement import common_readers, require_one_record
 from climrank.inputs.formats import open_raw
 from climrank.inputs.gridfile import GridFile
 from climrank.inputs.paths import Paths, expand
-from climrank.inputs.pieces import Layout, Positions
+from climrank.inputs.pieces import PIECE_BYTES, Layout, Positions
 from climrank.inputs.variables import Kind, choose, time_series_in
 from climrank.period import Period
 from climrank.timeaxis import INTERVAL_MONTHS, TimeAxis
@@ -29,7 +29,7 @@ class Reading:
     period: Period | None = None
     on_overlap: Overlap = "error"
     missing: tuple[float, ...] = ()
-    piece_bytes: int = 2**26
+    piece_bytes: int = PIECE_BYTES
 
     def __post_init__(self) -> None:
         require_choice("--on-overlap value", self.on_overlap, get_args(Overlap))

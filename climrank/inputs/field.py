@@ -8,6 +8,7 @@ import xarray as xr
 from climrank.errors import warn
 from climrank.inputs.archive import Overlap, Reading, join, scan
 from climrank.inputs.paths import Paths
+from climrank.inputs.pieces import PIECE_BYTES
 from climrank.inputs.variables import PRECIPITATION
 from climrank.period import Period
 from climrank.region import IN_REGION, Region
@@ -23,7 +24,7 @@ def open_field(
     on_overlap: Overlap = "error",
     units: str | None = None,
     missing_value: float | Sequence[float] = (),
-    chunk_bytes: int = 2**26,
+    chunk_bytes: int = PIECE_BYTES,
 ) -> xr.DataArray:
     """Open one variable from NetCDF files or Zarr stores as a lazy array over "time".
 

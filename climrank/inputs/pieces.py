@@ -16,6 +16,8 @@ from climrank.inputs.gridfile import GridFile, Reader
 
 Positions = dict[Hashable, Ints]
 
+PIECE_BYTES = 2**26
+"""Where no memory budget says otherwise."""
 _STORED_CHUNKS_PER_READ = 2048
 """HDF5 keeps a record in memory for each stored chunk of one read."""
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from climrank.arrays import Floats, Ints
-from climrank.axes import lat_lon, nearest, time_coordinate
+from climrank.axes import FAR, lat_lon, nearest, time_coordinate
 from climrank.errors import InputError, require_choice, warn
 from climrank.inputs.archive import Reading, join, scan
 from climrank.inputs.formats import is_dataset, open_raw
@@ -20,7 +20,7 @@ Definition = Literal["cpc", "troup"]
 
 DEFAULT_BASE = (1981, 2010)
 STATIONS = {"Tahiti": (-17.6, -149.6), "Darwin": (-12.4, 130.9)}
-_FAR, _TOO_FAR = 4.0, 15.0
+_TOO_FAR = 15.0
 """Degrees of arc from a station to its nearest gridpoint."""
 _MIN_BASE_YEARS = 3
 
@@ -156,6 +156,6 @@ def _nearest(grid: xr.DataArray, station: str, source: object) -> dict[Hashable,
             f"{source} does not reach {station}: its nearest gridpoint is {distance:.0f}° away. "
             "Give --psl pressure that was not cut to the study's region."
         )
-    if distance > _FAR:
+    if distance > FAR:
         warn(f"The gridpoint of {source} that stands for {station} is {distance:.0f}° from it.")
     return place

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from climrank.arrays import Floats
 from climrank.errors import InputError, require_choice
 from climrank.outputs.store import recorded
 
@@ -76,3 +77,9 @@ def outcomes(result: xr.Dataset, test: TestName) -> xr.DataArray:
 
 def level(result: xr.Dataset, test: TestName) -> float:
     return float(recorded(result, "options", {}).get(TESTS[test].level, np.nan))
+
+
+def colour_limit(values: Floats) -> float:
+    """Return where a colour scale ends, so that a few extremes do not wash out the rest."""
+    sizes = np.abs(values[np.isfinite(values)])
+    return float(np.quantile(sizes, 0.98)) if sizes.size else 0.0

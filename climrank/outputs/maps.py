@@ -18,6 +18,7 @@ from climrank.outputs.decisions import (
     OUTCOME_LABELS,
     Outcome,
     TestName,
+    colour_limit,
     in_region,
     outcomes,
     require_variable,
@@ -148,12 +149,11 @@ def _value_map(
     members = geometry.arrange(values)
     mean = members.mean(axis=0)
     known = np.isfinite(mean)
-    # A few extreme cells must not wash out the rest.
-    top = float(np.quantile(np.abs(mean[known]), 0.98)) if known.any() else 0.0
+    top = colour_limit(mean) or 1
     base = BaseMap(geometry, ax)
     inside = geometry.arrange(in_region(result))[0] > 0
     base.fill_classes(np.where(inside & ~known, 0, np.nan), (_GREY,))
-    norm = Normalize(-(top or 1) if diverging else 0, top or 1)
+    norm = Normalize(-top if diverging else 0, top)
     cmap = "RdBu" if diverging else "Purples"  # rising is blue, as on the rejection map
     drawn = base.fill(np.where(known, mean, np.nan), mpl.colormaps[cmap], norm)
     base.colour_bar(drawn, label, "both" if diverging else "max")

@@ -14,7 +14,13 @@ from markupsafe import Markup
 
 from climrank.arrays import Array
 from climrank.axes import lat_lon
-from climrank.outputs.decisions import OUTCOME_COLOURS, OUTCOME_LABELS, TESTS, in_region, outcomes
+from climrank.outputs.decisions import (
+    OUTCOME_COLOURS,
+    OUTCOME_LABELS,
+    TESTS,
+    colour_limit,
+    outcomes,
+)
 from climrank.outputs.geometry import Geometry
 from climrank.outputs.outlines import outlines, visible_lines
 from climrank.outputs.store import is_synthetic, recorded
@@ -142,6 +148,5 @@ def _labels(result: xr.Dataset, dim: Any) -> list[Any]:
 
 def _slope_scale(result: xr.Dataset) -> dict[str, Any]:
     factor, units = slope_scale(result)
-    sizes = np.abs(result["slope"].where(in_region(result)).to_numpy())
-    top = float(np.quantile(sizes[np.isfinite(sizes)], 0.98)) if np.isfinite(sizes).any() else 0
+    top = colour_limit(result["slope"].to_numpy())
     return {"top": top or 1 / factor, "factor": factor, "units": units}

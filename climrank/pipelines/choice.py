@@ -45,17 +45,12 @@ def _name_for_input(given: RunOptions) -> str:
         return given.scenario[0]
     first = (given.input or [""])[0]
     path = Path(file_name(first) if is_url(first) else first)
-    several = (glob.has_magic(path.name) and not path.exists()) or len(given.input or []) > 1
-    stem = (
-        path.resolve().parent.name
-        if several
-        else path.resolve().name
-        if path.is_dir()
-        else path.name
-    )
-    return (
-        stem.removesuffix(".nc").removesuffix(".nc4").removesuffix(".zarr").lstrip(".") or "result"
-    )
+    if (glob.has_magic(path.name) and not path.exists()) or len(given.input or []) > 1:
+        path = path.resolve().parent
+    elif path.is_dir():
+        path = path.resolve()
+    stem = path.name.removesuffix(".nc").removesuffix(".nc4").removesuffix(".zarr")
+    return stem.lstrip(".") or "result"
 
 
 def _holds_files(folder: Path) -> bool:

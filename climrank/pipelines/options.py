@@ -150,3 +150,15 @@ class RunOptions:
 
 MANY_PATHS = ("--input", "--psl")
 """Options that take every word up to the next option, as a shell expands *.nc."""
+
+NO_EFFECT_ON_RESULTS = (
+    "scenario",
+    "output",
+    "workers",
+    "memory",
+    "scratch",
+    "scheduler",
+    "no_maps",
+    "fresh",
+)
+"""These hold for a whole run, and stay out of a result's fingerprint."""

@@ -52,8 +52,8 @@ def _gridpoint(result: xr.Dataset, drawing: Drawing) -> Axes:
     name, folder = result.attrs["scenario_at_run"], Path(result.attrs["working_directory"])
     scenario = Scenario(name, options, synthetic="synthetic_advice" in result.attrs)
     with chdir(folder if folder.is_dir() else Path()):  # the run's paths start from there
-        field = sources.open_scenario_field(scenario, 2**26)
-        covariates = sources.open_covariates(scenario, 2**26)
+        field = sources.open_scenario_field(scenario)
+        covariates = sources.open_covariates(scenario)
         if file_stamps(sources_of([field, *covariates])) != result.attrs["input_stamp"]:
             warn(
                 "The input files have changed or moved since the run. The figure shows them as "

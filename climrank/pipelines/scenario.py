@@ -18,7 +18,7 @@ from climrank.outputs.store import read_result, recorded, result_attributes, wri
 from climrank.pipelines import sources
 from climrank.pipelines.folder import DEFAULT_OUTPUT
 from climrank.pipelines.messages import listening
-from climrank.pipelines.options import RunOptions
+from climrank.pipelines.options import NO_EFFECT_ON_RESULTS, RunOptions
 from climrank.pipelines.study import HISTORY, Scenario
 from climrank.pipelines.workspace import file_stamps, fingerprint, sources_of, workspace
 from climrank.progress import log
@@ -27,16 +27,6 @@ SYNTHETIC_ADVICE = (
     "No GFDL CM2.1 files were found, so a seeded stand-in was used. For real results, put daily pr "
     f"and monthly psl in data/{HISTORY}/ and data/<scenario>/ (see `climrank fetch`), or use "
     "--input."
-)
-_NO_EFFECT_ON_RESULTS = (
-    "scenario",
-    "output",
-    "no_maps",
-    "fresh",
-    "workers",
-    "memory",
-    "scratch",
-    "scheduler",
 )
 
 
@@ -66,7 +56,7 @@ class Prepared:
             plan = make_plan(field, covariates, options)
         files = sources_of([field, *covariates])
         settings = {
-            k: v for k, v in scenario.options.given().items() if k not in _NO_EFFECT_ON_RESULTS
+            k: v for k, v in scenario.options.given().items() if k not in NO_EFFECT_ON_RESULTS
         }
         stamp = fingerprint(files, [scenario.name, scenario.published, settings])
         prepared = cls(scenario, field, plan, files, stamp, warnings)
@@ -93,10 +83,10 @@ class Prepared:
                 f"{self.path} is a real result, and this run would replace it with a synthetic "
                 "one. Name the real data with --data-dir or --input, or choose another --output."
             )
-        earlier_files = str(attrs.get("input_files", "")).splitlines()
-        if self.scenario.is_named_after_input and not {*sources_of([self.field])} & {
-            *earlier_files
-        }:
+        earlier_files = set(str(attrs.get("input_files", "")).splitlines())
+        if self.scenario.is_named_after_input and earlier_files.isdisjoint(
+            sources_of([self.field])
+        ):
             raise InputError(
                 f"{self.path} holds the result of other files. Give this run a name of its own "
                 f"with --scenario, or replace that result with --scenario {self.scenario.name}."

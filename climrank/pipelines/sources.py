@@ -13,6 +13,7 @@ from climrank.inputs.archive import Overlap, Reading
 from climrank.inputs.download import is_url
 from climrank.inputs.field import open_field
 from climrank.inputs.index import read_index
+from climrank.inputs.pieces import PIECE_BYTES
 from climrank.inputs.pressure import DEFAULT_BASE, Definition, soi_from_pressure, station_pressures
 from climrank.period import Period
 from climrank.pipelines.options import RunOptions
@@ -25,7 +26,7 @@ def trend_options(options: RunOptions) -> TrendOptions:
     return TrendOptions(**{key: value for key, value in options.given().items() if key in names})
 
 
-def open_scenario_field(scenario: Scenario, piece_bytes: int) -> xr.DataArray:
+def open_scenario_field(scenario: Scenario, piece_bytes: int = PIECE_BYTES) -> xr.DataArray:
     options = scenario.options
     if scenario.synthetic:
         require_choice("variable", options.variable or "pr", ["pr"])
@@ -43,7 +44,7 @@ def open_scenario_field(scenario: Scenario, piece_bytes: int) -> xr.DataArray:
     )
 
 
-def open_covariates(scenario: Scenario, piece_bytes: int) -> list[xr.DataArray]:
+def open_covariates(scenario: Scenario, piece_bytes: int = PIECE_BYTES) -> list[xr.DataArray]:
     options = scenario.options
     if scenario.synthetic:
         return [] if options.no_covariate else [synthetic.synthetic_soi(scenario.name)]

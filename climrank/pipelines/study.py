@@ -7,7 +7,7 @@ from typing import Any
 
 from climrank.errors import InputError, require_choice
 from climrank.inputs.download import is_url
-from climrank.pipelines.options import RunOptions
+from climrank.pipelines.options import NO_EFFECT_ON_RESULTS, RunOptions
 from climrank.pipelines.toml import as_record, load_toml
 
 GFDL_STUDY = Path(__file__).with_name("gfdl.toml")
@@ -15,17 +15,7 @@ STUDY_FORMAT = 1
 HISTORY = "historical"
 DEFAULT_DATA_DIR = "data"
 
-_WHOLE_RUN = (
-    "scenario",
-    "study",
-    "output",
-    "workers",
-    "memory",
-    "scratch",
-    "scheduler",
-    "no_maps",
-    "fresh",
-)
+_WHOLE_RUN = (*NO_EFFECT_ON_RESULTS, "study", "data_dir")
 
 
 @dataclass(frozen=True)
@@ -81,7 +71,7 @@ class Study:
         for name, entry in entries.items():
             where = f"{path}, scenario {name!r}"
             options = as_record(_with_aliases(entry), RunOptions, where, ("published",))
-            if misplaced := [key for key in (*_WHOLE_RUN, "data_dir") if key in options.given()]:
+            if misplaced := [key for key in _WHOLE_RUN if key in options.given()]:
                 raise InputError(
                     f"{where}: {misplaced[0]!r} holds for the whole run. Move it to the top."
                 )
