@@ -1,19 +1,21 @@
 """Rank ANOCOVA trend tests for gridded climate data. These names are the whole public API."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from climrank.errors import ClimrankWarning, InputError
-from climrank.version import __version__
+from climrank.core import errors
+from climrank.core.errors import ClimrankWarning, InputError
+from climrank.core.version import __version__
 
 if TYPE_CHECKING:
     from climrank.analysis.trend import trend_test
-    from climrank.inputs.field import open_field
+    from climrank.inputs.grids.field import open_field
     from climrank.inputs.index import read_index
     from climrank.inputs.pressure import soi_from_pressure
-    from climrank.outputs.comparison import plot_scenarios
-    from climrank.outputs.maps import plot_agreement, plot_gain, plot_rejections, plot_slope
-    from climrank.pipelines.gridpoint import plot_gridpoint
+    from climrank.outputs.figures.comparison import plot_scenarios
+    from climrank.outputs.figures.maps import plot_agreement, plot_gain, plot_rejections, plot_slope
+    from climrank.outputs.store import open_result
     from climrank.stats.anocova import RankTestResult, rank_anocova, rank_anova
     from climrank.stats.theory import (
         anocova_efficiency,
@@ -23,16 +25,23 @@ if TYPE_CHECKING:
         required_sample_size,
         score_gamma,
     )
+    from climrank.study.api import run
+    from climrank.study.gridpoint import plot_gridpoint
+
+# Tracebacks and warning filters of release 0.1 name the error and the warning by this module.
+sys.modules[f"{__name__}.errors"] = errors
 
 # Imported on first use, so that `climrank --help` does not wait for xarray or numba.
 _HOMES = {
     "analysis.trend": ("trend_test",),
-    "inputs.field": ("open_field",),
+    "inputs.grids.field": ("open_field",),
     "inputs.index": ("read_index",),
     "inputs.pressure": ("soi_from_pressure",),
-    "outputs.comparison": ("plot_scenarios",),
-    "outputs.maps": ("plot_agreement", "plot_gain", "plot_rejections", "plot_slope"),
-    "pipelines.gridpoint": ("plot_gridpoint",),
+    "outputs.store": ("open_result",),
+    "study.api": ("run",),
+    "outputs.figures.comparison": ("plot_scenarios",),
+    "outputs.figures.maps": ("plot_agreement", "plot_gain", "plot_rejections", "plot_slope"),
+    "study.gridpoint": ("plot_gridpoint",),
     "stats.anocova": ("RankTestResult", "rank_anocova", "rank_anova"),
     "stats.theory": (
         "anocova_efficiency",
@@ -54,6 +63,7 @@ __all__ = [
     "detectable_slope",
     "latent_efficiency",
     "open_field",
+    "open_result",
     "plot_agreement",
     "plot_gain",
     "plot_gridpoint",
@@ -64,6 +74,7 @@ __all__ = [
     "rank_anova",
     "read_index",
     "required_sample_size",
+    "run",
     "score_gamma",
     "soi_from_pressure",
     "trend_test",

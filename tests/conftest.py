@@ -48,7 +48,7 @@ def own_data(here):
 @pytest.fixture
 def server(tmp_path, monkeypatch):
     """An HTTP server on loopback. `script` lists how it misbehaves on the next requests."""
-    monkeypatch.setattr("climrank.inputs.download.FIRST_PAUSE", 0.01)
+    monkeypatch.setattr("climrank.inputs.remote.download.FIRST_PAUSE", 0.01)
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
     state = SimpleNamespace(files={}, script=[], requests=[])
 

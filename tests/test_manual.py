@@ -19,7 +19,7 @@ PAGES = [
 ]
 
 
-@pytest.mark.filterwarnings("ignore::climrank.errors.ClimrankWarning")
+@pytest.mark.filterwarnings("ignore::climrank.core.errors.ClimrankWarning")
 def test_examples_run(here):
     rain = samples.rain(40, lat=[-15, -10, -5], lon=[315, 320])
     samples.write(rain[:7300], here / "rain/1981.nc")

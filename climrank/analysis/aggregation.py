@@ -5,14 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from climrank.analysis.options import Aggregate, Frequency, TrendOptions
-from climrank.arrays import Array, Floats, Ints, Mask, run_starts
-from climrank.errors import InputError, warn
-from climrank.timeaxis import Step, TimeAxis, month_lengths, month_starts
-from climrank.units import is_precipitation, mm_per_day, water_unit
-
-DEFAULT_WET_THRESHOLD = 1.0
-"""mm/day, as in the ETCCDI indices."""
+from climrank.analysis.options import Aggregate, Frequency, Settings
+from climrank.core.arrays import Array, Floats, Ints, Mask, run_starts
+from climrank.core.errors import InputError, warn
+from climrank.core.schema import DEFAULT_WET_THRESHOLD
+from climrank.core.timeaxis import Step, TimeAxis, month_lengths, month_starts
+from climrank.core.units import is_precipitation, mm_per_day, water_unit
 
 
 @dataclass(frozen=True)
@@ -81,7 +79,7 @@ class Aggregation:
         axis: TimeAxis,
         step: Step,
         periods: Periods | None,
-        options: TrendOptions,
+        options: Settings,
     ) -> "Aggregation":
         units = field.attrs.get("units")
         units = None if units is None else str(units)

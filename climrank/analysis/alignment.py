@@ -1,16 +1,26 @@
 """Covariates on a field's time steps, matched by date label whatever the two calendars."""
 
 from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from climrank.arrays import Floats, Ints, Mask, group_means
-from climrank.axes import time_coordinate
-from climrank.errors import InputError, warn
-from climrank.timeaxis import INTERVAL_MONTHS, TimeAxis, month_lengths, month_ranges, monthly_means
+from climrank.core.arrays import Floats, Ints, Mask, group_means
+from climrank.core.axes import time_coordinate
+from climrank.core.dated import with_dates
+from climrank.core.errors import InputError, warn
+from climrank.core.timeaxis import (
+    INTERVAL_MONTHS,
+    TimeAxis,
+    month_lengths,
+    month_ranges,
+    monthly_means,
+)
 
-Covariates = xr.DataArray | Iterable[xr.DataArray] | Mapping[Hashable, xr.DataArray] | None
+Index: TypeAlias = "xr.DataArray | pd.Series[Any]"
+Covariates: TypeAlias = "Index | Iterable[Index] | Mapping[Any, Index] | pd.DataFrame | None"
 
 STEP = "__step"
 
@@ -19,13 +29,16 @@ def as_indices(covariates: Covariates, field_dims: Iterable[Hashable]) -> list[x
     """List the covariates one by one. A dimension that the field lacks counts them."""
     if covariates is None:
         return []
-    if isinstance(covariates, Mapping):
-        given = [c.rename(k) if isinstance(c, xr.DataArray) else c for k, c in covariates.items()]
+    given: list[Any]
+    if isinstance(covariates, Mapping | pd.DataFrame):
+        named = ((name, with_dates(index)) for name, index in covariates.items())
+        given = [c.rename(k) if isinstance(c, xr.DataArray) else c for k, c in named]
     else:
-        given = [covariates] if isinstance(covariates, xr.DataArray) else list(covariates)
+        is_one = isinstance(covariates, xr.DataArray | pd.Series)
+        given = [with_dates(index) for index in ([covariates] if is_one else covariates)]
     if not all(isinstance(index, xr.DataArray) for index in given):
         raise InputError(
-            "Covariates must be xarray DataArrays with dates, so that they can be aligned. Use "
+            "Covariates must be DataArrays or Series with dates, so that they can be aligned. Use "
             "climrank.read_index for a file, or climrank.rank_anocova for plain arrays."
         )
     indices = []

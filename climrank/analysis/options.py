@@ -2,14 +2,15 @@
 
 import re
 from dataclasses import dataclass, fields
-from typing import Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
-from climrank.errors import InputError, require_choice, require_level
+from climrank.core.errors import InputError, require_choice, require_level
+from climrank.core.options import TrendOptions
+from climrank.core.timeaxis import month_from_name, months_from_initials
 from climrank.stats.resampling import Method, Null
-from climrank.stats.scores import ScoreForm, Scores, Scoring
-from climrank.timeaxis import month_from_name, months_from_initials
+from climrank.stats.scores import Scoring
 
 Frequency = Literal["monthly", "seasonal", "yearly"]
 Aggregate = Literal["mean", "total", "max", "wetdays"]
@@ -58,25 +59,8 @@ def parse_resample(text: str) -> tuple[Frequency, Aggregate]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class TrendOptions:
-    """The keyword arguments of `trend_test`, checked. Its docstring describes them."""
-
-    alpha: float = 0.05
-    fdr_level: float | None = None
-    confidence: float = 0.95
-    robust: bool = True
-    scores: Scores = "wilcoxon"
-    covariate_scores: Scores | None = None
-    score_form: ScoreForm = "approximate"
-    covariate_degree: int = 1
-    method: Method = "asymptotic"
-    n_resamples: int = 9999
-    seed: int = 0
-    min_coverage: float = 0.7
-    season: str | None = None
-    resample: str | None = None
-    wet_threshold: float | None = None
-    lag: int = 0
+class Settings(TrendOptions):
+    """The options of the tests, checked, and in the forms that the mathematics takes."""
 
     def __post_init__(self) -> None:
         _ = self.scoring, self.null, self.months, self.resampling
@@ -94,13 +78,12 @@ class TrendOptions:
 
     @property
     def scoring(self) -> Scoring:
-        return Scoring.of(
-            self.scores, self.covariate_scores, self.score_form, self.covariate_degree
-        )
+        names: Any = self.scores, self.covariate_scores, self.score_form
+        return Scoring.of(names[0], names[1], names[2], self.covariate_degree)
 
     @property
     def null(self) -> Null:
-        return Null(self.method, self.n_resamples, self.seed, self.alpha)
+        return Null(cast(Method, self.method), self.n_resamples, self.seed, self.alpha)
 
     @property
     def false_discovery_rate(self) -> float:
@@ -114,9 +97,9 @@ class TrendOptions:
     def resampling(self) -> tuple[Frequency, Aggregate] | None:
         return None if self.resample is None else parse_resample(self.resample)
 
-    def as_record(self) -> dict[str, object]:
+    def as_record(self) -> dict[str, Any]:
         """Return the options as JSON values, a score function of the user's own by its name."""
-        record: dict[str, object] = {}
+        record: dict[str, Any] = {}
         for field in fields(self):
             value = getattr(self, field.name)
             if callable(value):

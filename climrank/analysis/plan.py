@@ -18,13 +18,14 @@ from climrank.analysis.alignment import (
     month_spans,
     notice_doubtful_years,
 )
-from climrank.analysis.options import TrendOptions
-from climrank.arrays import Array, Floats, Ints
-from climrank.axes import time_coordinate
-from climrank.errors import InputError, warn
-from climrank.stats.robust import MIN_YEARS, Cells
+from climrank.analysis.options import Settings
+from climrank.core.arrays import Array, Floats, Ints
+from climrank.core.axes import time_coordinate
+from climrank.core.errors import InputError, warn
+from climrank.core.schema import MIN_YEARS
+from climrank.core.timeaxis import Step, TimeAxis, month_starts
+from climrank.stats.robust import Cells
 from climrank.stats.trend import TrendKernel
-from climrank.timeaxis import Step, TimeAxis, month_starts
 
 COVARIATE = "__covariate"
 
@@ -33,7 +34,7 @@ COVARIATE = "__covariate"
 class Plan:
     """How to test one field."""
 
-    options: TrendOptions
+    options: Settings
     time_dim: Hashable
     steps: Ints
     """The positions, in time order, of the field's steps that take part."""
@@ -64,13 +65,8 @@ def _test(
     return kernel(aggregation(values), covariates)
 
 
-def make_plan(field: xr.DataArray, covariates: Covariates, options: TrendOptions) -> Plan:
+def make_plan(field: xr.DataArray, covariates: Covariates, options: Settings) -> Plan:
     """Select the season, align the covariates, and lay out the periods and the years."""
-    if not isinstance(field, xr.DataArray) or field.dtype.kind not in "biuf" or not field.size:
-        raise InputError(
-            "The field must be one xarray DataArray of numbers, and not empty. From a Dataset, "
-            'pick a variable, as in dataset["pr"]; for plain arrays use climrank.rank_anocova.'
-        )
     time = time_coordinate(field)
     whole = TimeAxis.of(time.to_numpy())
     step, spans = whole.step, month_spans(time, whole)

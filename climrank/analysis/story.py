@@ -4,13 +4,14 @@ import numpy as np
 import xarray as xr
 
 from climrank.analysis.alignment import Covariates
-from climrank.analysis.options import TrendOptions
+from climrank.analysis.options import Settings
 from climrank.analysis.plan import make_plan
 from climrank.analysis.result import assemble
 from climrank.analysis.trend import apply_kernel
-from climrank.arrays import Floats
-from climrank.axes import FAR, nearest, time_coordinate
-from climrank.errors import InputError, warn
+from climrank.core.arrays import Floats
+from climrank.core.axes import FAR, nearest, time_coordinate
+from climrank.core.dated import as_field
+from climrank.core.errors import InputError, warn
 from climrank.stats.robust import Cells
 
 
@@ -18,9 +19,10 @@ def gridpoint_story(
     field: xr.DataArray,
     covariates: Covariates,
     at: tuple[float, float] | None,
-    options: TrendOptions,
+    options: Settings,
 ) -> xr.Dataset:
     """Test the series nearest to (longitude, latitude), and add `yearly` and `yearly_index`."""
+    field = as_field(field)
     if at is not None:
         if np.shape(at) != (2,):
             raise InputError(f"`at` must be (longitude, latitude), not {at!r}.")

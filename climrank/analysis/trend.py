@@ -3,18 +3,20 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from climrank.analysis.alignment import STEP, Covariates
-from climrank.analysis.options import TrendOptions
+from climrank.analysis.options import Settings
 from climrank.analysis.plan import COVARIATE, Plan, make_plan
 from climrank.analysis.result import FIELD, assemble
+from climrank.core.dated import as_field
 from climrank.stats.resampling import Method, as_seed
 from climrank.stats.scores import ScoreForm, Scores
 
 
 def trend_test(
-    field: xr.DataArray,
+    field: "xr.DataArray | pd.Series[Any]",
     covariates: Covariates = None,
     *,
     alpha: float = 0.05,
@@ -41,9 +43,10 @@ def trend_test(
 
     Parameters
     ----------
-    field : DataArray
-        With one dimension of dates, on any CF calendar. Its other dimensions are kept.
-    covariates : DataArray, several of them, or Dataset, optional
+    field : DataArray or Series
+        With one dimension of dates, on any CF calendar, or of whole years, as
+        ``groupby("time.year")`` leaves it. Its other dimensions are kept.
+    covariates : DataArray or Series, several of them, Dataset or DataFrame, optional
         Indices over time. A monthly one is matched by year and month, a daily one by day.
     alpha, fdr_level, confidence : float
         The tests' level; the false discovery rate (default: `alpha`); the slope's interval.
@@ -79,24 +82,8 @@ def trend_test(
     >>> int(result.robust_reject), round(float(result.slope))
     (1, 1)
     """
-    options = TrendOptions(
-        alpha=alpha,
-        fdr_level=fdr_level,
-        confidence=confidence,
-        robust=robust,
-        season=season,
-        resample=resample,
-        wet_threshold=wet_threshold,
-        lag=lag,
-        min_coverage=min_coverage,
-        scores=scores,
-        covariate_scores=covariate_scores,
-        score_form=score_form,
-        covariate_degree=covariate_degree,
-        method=method,
-        n_resamples=n_resamples,
-        seed=as_seed(rng),
-    )
+    options = Settings.among(locals() | {"seed": as_seed(rng)})
+    field = as_field(field)
     plan = make_plan(field, covariates, options)
     series = plan.select(field).variable
     if series.chunks is not None and len(series.chunksizes[plan.time_dim]) > 1:

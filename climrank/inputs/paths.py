@@ -6,14 +6,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from climrank.errors import InputError
-from climrank.inputs.download import download, is_url
-from climrank.inputs.formats import is_zarr
+from climrank.core.errors import InputError
+from climrank.inputs.formats.known import SUFFIXES
+from climrank.inputs.formats.signs import is_zarr
+from climrank.inputs.remote.download import download, is_url
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
-
-NETCDF_SUFFIXES = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf")
 
 
 @dataclass(frozen=True)
@@ -68,8 +67,17 @@ def _in_folder(folder: Path) -> list[Path]:
     for path in sorted(folder.iterdir()):
         if path.name.startswith("."):
             continue
-        if is_zarr(path) or (not path.is_dir() and path.suffix.lower() in NETCDF_SUFFIXES):
+        if is_zarr(path) or (not path.is_dir() and path.suffix.lower() in SUFFIXES):
             members.append(path)
         elif path.is_dir() and not folder.resolve().is_relative_to(path.resolve()):
             members += _in_folder(path)
     return members
+
+
+def split_column(given: str) -> tuple[str, str | None]:
+    """Split PATH:COLUMN. A file's own name, a drive letter and a port may hold a colon too."""
+    path, colon, column = given.rpartition(":")
+    is_whole = Path(given).expanduser().exists() or (is_url(given) and path.count("/") < 3)
+    if not colon or is_whole or {*"/\\"} & {*column}:
+        return given, None
+    return path, column

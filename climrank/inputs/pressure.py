@@ -6,15 +6,15 @@ from typing import Literal, get_args
 import numpy as np
 import xarray as xr
 
-from climrank.arrays import Floats, Ints
-from climrank.axes import FAR, lat_lon, nearest, time_coordinate
-from climrank.errors import InputError, require_choice, warn
-from climrank.inputs.archive import Reading, join, scan
-from climrank.inputs.formats import is_dataset, open_raw
+from climrank.core.arrays import Floats, Ints
+from climrank.core.axes import FAR, lat_lon, nearest, time_coordinate
+from climrank.core.errors import InputError, require_choice, warn
+from climrank.core.timeaxis import TimeAxis, month_starts, monthly_means
+from climrank.inputs.formats.known import is_dataset, open_raw
+from climrank.inputs.grids.archive import Reading, join, scan
+from climrank.inputs.grids.variables import PRESSURE
 from climrank.inputs.index import read_index
 from climrank.inputs.paths import Paths, expand
-from climrank.inputs.variables import PRESSURE
-from climrank.timeaxis import TimeAxis, month_starts, monthly_means
 
 Definition = Literal["cpc", "troup"]
 

@@ -9,10 +9,10 @@ import dask.array
 import numpy as np
 import xarray as xr
 
-from climrank.arrays import Array
-from climrank.period import Period
-from climrank.region import Region
-from climrank.timeaxis import TimeAxis, month_starts
+from climrank.core.arrays import Array
+from climrank.core.period import Period
+from climrank.core.region import Region
+from climrank.core.timeaxis import TimeAxis, month_starts
 
 FIRST_YEAR, YEARS = 1961, 140
 LATITUDES = 1.01124 + 2.02247 * np.arange(-30, 7)

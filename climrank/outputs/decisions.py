@@ -1,17 +1,14 @@
 """What each test decided at each gridpoint, for tables and figures alike."""
 
-from dataclasses import dataclass
 from enum import IntEnum
-from typing import Literal
 
 import numpy as np
 import xarray as xr
 
-from climrank.arrays import Floats
-from climrank.errors import InputError, require_choice
+from climrank.core.arrays import Floats
+from climrank.core.errors import InputError, require_choice
+from climrank.core.schema import TESTS, TestName
 from climrank.outputs.store import recorded
-
-TestName = Literal["paper", "robust", "fdr"]
 
 
 class Outcome(IntEnum):
@@ -24,21 +21,6 @@ class Outcome(IntEnum):
 OUTCOME_LABELS = ("Rising", "Falling", "Not rejected", "Not tested")
 OUTCOME_COLOURS = ("#0072B2", "#D55E00", "#F5EFDC", "#B8B8B8")
 """Okabe and Ito's blue and vermilion, which stay apart in every kind of colour blindness."""
-
-
-@dataclass(frozen=True)
-class Test:
-    decision: str
-    direction: str
-    label: str
-    level: str
-
-
-TESTS: dict[TestName, Test] = {
-    "paper": Test("reject", "direction", "Rank ANOCOVA", "alpha"),
-    "robust": Test("robust_reject", "robust_direction", "Robust rank test", "alpha"),
-    "fdr": Test("fdr_reject", "robust_direction", "Robust rank test with FDR", "fdr_level"),
-}
 
 
 def require_variable(result: xr.Dataset, name: str) -> xr.DataArray:

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from climrank.arrays import Floats, Ints
-from climrank.axes import is_rectilinear, lat_lon
-from climrank.errors import InputError
+from climrank.core.arrays import Floats, Ints
+from climrank.core.axes import is_rectilinear, lat_lon
+from climrank.core.errors import InputError
 
 
 def eastwards(longitudes: Floats) -> tuple[Ints, Floats]:

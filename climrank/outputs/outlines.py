@@ -5,7 +5,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from climrank.arrays import Floats
+from climrank.core.arrays import Floats
 
 
 @cache

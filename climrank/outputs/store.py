@@ -8,10 +8,10 @@ from typing import Any
 import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK, NetCDF4DataStore
 
-from climrank.axes import lat_lon
-from climrank.errors import InputError
-from climrank.files import LOCK_ADVICE, atomic
-from climrank.version import RESULT_FORMAT
+from climrank.core.axes import lat_lon
+from climrank.core.errors import InputError
+from climrank.core.files import LOCK_ADVICE, atomic
+from climrank.core.version import RESULT_FORMAT
 
 
 def write_result(result: xr.Dataset, path: Path) -> None:
@@ -79,6 +79,14 @@ def read_result(path: Path) -> xr.Dataset:
         raise InputError(f"{path} was written by a later climrank. Upgrade to read it.")
     result = xr.load_dataset(path, engine="netcdf4", decode_timedelta=False)
     return result.assign_attrs(scenario=path.stem, scenario_at_run=attrs.get("scenario", path.stem))
+
+
+def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Load a result file of this or any earlier release. The file is closed again.
+
+    Decisions are 1, 0 or NaN (not tested), as in the result of `trend_test`.
+    """
+    return read_result(Path(path).expanduser())
 
 
 def recorded(result: xr.Dataset, attribute: str, default: Any) -> Any:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from climrank.axes import lat_lon
-from climrank.outputs.decisions import TESTS, Outcome, TestName, level, outcomes
+from climrank.core.axes import lat_lon
+from climrank.core.schema import MIN_YEARS, TESTS, TestName
+from climrank.outputs.decisions import Outcome, level, outcomes
 from climrank.outputs.geometry import Geometry
 from climrank.outputs.store import is_synthetic, recorded
 from climrank.outputs.wording import SYNTHETIC_NOTE, subject
@@ -106,8 +107,9 @@ def notes(rows: list[Row]) -> list[str]:
         )
     if short := [row for row in done if "robust" not in row.counts]:
         found.append(
-            f"For {_names(short)} the robust test could not run (it needs 10 years; see "
-            "robust_status), and the paper's test alone rejects too often if steps are dependent."
+            f"For {_names(short)} the robust test could not run (it needs {MIN_YEARS} years; "
+            "see robust_status), and the paper's test alone rejects too often if steps are "
+            "dependent."
         )
     if any(row.published for row in done):
         found.append(

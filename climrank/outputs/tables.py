@@ -6,7 +6,7 @@ import re
 import textwrap
 from collections.abc import Callable
 
-from climrank.outputs.decisions import TESTS
+from climrank.core.schema import TESTS
 from climrank.outputs.summary import Counts, Row, notes
 
 CAPTION = "Rejection and non-rejection of the hypothesis of no trend"
@@ -22,24 +22,18 @@ _LATEX = {
 
 def layout(rows: list[Row]) -> tuple[list[tuple[str, list[str]]], list[list[str]]]:
     """Return the column groups with their headings, and each row's cells."""
-    split = ["rejected", "rising", "falling", "area"]
     groups = [
         ("", ["scenario"]),
-        ("paper's test", ["rejected", "not rejected", "not tested"]),
-        ("robust test", split),
-        ("robust test with FDR", split),
+        *((test.heading, list(test.columns)) for test in TESTS.values()),
         ("field", ["significant"]),
     ]
     with_published = any(row.published for row in rows)
     body = []
     for row in rows:
-        paper = row.counts.get("paper")
         marks = " (synthetic)" * row.synthetic + " (FAILED)" * bool(row.failure)
         cells = [" ".join(row.scenario.split()) + marks]
-        cells += map(
-            str, (paper.rejected, paper.not_rejected, paper.not_tested) if paper else "---"
-        )
-        cells += [*_split(row.counts.get("robust")), *_split(row.counts.get("fdr"))]
+        for name, test in TESTS.items():
+            cells += [_cell(row.counts.get(name), column) for column in test.columns]
         cells.append({True: "yes", False: "no", None: "-"}[row.field_significant])
         if with_published:
             cells.append(" / ".join(map(str, row.published or "-")))
@@ -47,11 +41,10 @@ def layout(rows: list[Row]) -> tuple[list[tuple[str, list[str]]], list[list[str]
     return groups + [("paper's", ["published"])] * with_published, body
 
 
-def _split(counts: Counts | None) -> list[str]:
-    if counts is None:
-        return ["-"] * 4
-    area = "-" if counts.area_share is None else f"{counts.area_share:.0%}"
-    return [str(counts.rejected), str(counts.rising), str(counts.falling), area]
+def _cell(counts: Counts | None, column: str) -> str:
+    if column == "area":
+        return "-" if counts is None or counts.area_share is None else f"{counts.area_share:.0%}"
+    return str(getattr(counts, column.replace(" ", "_"), "-"))
 
 
 def as_text(rows: list[Row]) -> str:
@@ -79,13 +72,13 @@ def as_text(rows: list[Row]) -> str:
 
 
 def as_csv(rows: list[Row]) -> str:
-    prefixes = {name: "" if name == "paper" else f"{name}_" for name in TESTS}
+    prefixes = [f"{test.prefix.lower()}_".lstrip("_") for test in TESTS.values()]
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(
         [
             "scenario",
-            *(prefix + column for prefix in prefixes.values() for column in _CSV_COUNTS),
+            *(prefix + column for prefix in prefixes for column in _CSV_COUNTS),
             *("field_p_value", "field_significant", "synthetic"),
             *("published_rejected", "published_not_rejected", "series", "failure"),
         ]
@@ -121,7 +114,8 @@ def _markdown(text: str) -> str:
 
 def as_markdown(rows: list[Row]) -> str:
     groups, body = layout(rows)
-    short = {"robust test": "robust ", "robust test with FDR": "FDR ", "field": "field "}
+    short = {test.heading: f"{test.prefix} ".lstrip() for test in TESTS.values()}
+    short["field"] = "field "
     header = [short.get(heading, "") + name for heading, names in groups for name in names]
     table = [
         header,

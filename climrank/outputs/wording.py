@@ -2,7 +2,8 @@
 
 import xarray as xr
 
-from climrank.outputs.decisions import TESTS, TestName, level
+from climrank.core.schema import DEFAULT_WET_THRESHOLD, TESTS, TestName
+from climrank.outputs.decisions import level
 from climrank.outputs.store import is_synthetic, recorded
 
 SYNTHETIC_NOTE = "SYNTHETIC DATA: these numbers say nothing about the climate."
@@ -83,7 +84,8 @@ def methods(result: xr.Dataset) -> tuple[str, list[str]]:
                 f"{options['covariate_degree']}."
             )
     if options["wet_threshold"] is not None or str(options["resample"]).endswith("wetdays"):
-        threshold = 1 if options["wet_threshold"] is None else options["wet_threshold"]
+        given = options["wet_threshold"]
+        threshold = DEFAULT_WET_THRESHOLD if given is None else given
         sentences.append(f"Days with under {threshold:g} mm counted as dry.")
     if options["resample"]:
         sentences.append("Incomplete periods were dropped.")

@@ -1,1 +1,1 @@
-"""The commands, their options and study files. Wiring only."""
+"""The commands, a file each. Only here: typer, signals and printing."""

@@ -1,68 +1,24 @@
-"""The `climrank` process: its arguments, signals and exit status."""
+"""The `climrank` command. Each subcommand imports its work only when it runs."""
 
-import atexit
-import gc
-import os
-import signal
 import sys
-from typing import Any, NoReturn, cast
 
-from climrank.errors import InputError
-from climrank.pipelines.commands import app
-from climrank.pipelines.messages import console
-from climrank.pipelines.options import MANY_PATHS
+from climrank.pipelines.fetch import fetch
+from climrank.pipelines.flags import application
+from climrank.pipelines.inspect import inspect
+from climrank.pipelines.plot import plot
+from climrank.pipelines.process import run_line, run_process
+from climrank.pipelines.run import run
+from climrank.pipelines.simulate import simulate
+from climrank.pipelines.submit import submit
+from climrank.pipelines.summary import summary
 
-
-def _one_path_each(arguments: list[str]) -> list[str]:
-    """Turn `--input a b` into `--input a --input b`."""
-    spread: list[str] = []
-    option = None
-    for word in arguments:
-        if word.startswith("-"):
-            option = word.partition("=")[0] if word.partition("=")[0] in MANY_PATHS else None
-        elif option and spread[-1] != option:
-            spread.append(option)
-        spread.append(word)
-    return spread
-
-
-class _Stop(BaseException):
-    """A signal. It unwinds the stack, so that jobs are cancelled and no half file stays."""
-
-
-def _stop(number: int, frame: object) -> NoReturn:
-    signal.signal(number, signal.SIG_DFL)  # a second one ends the process at once
-    raise _Stop(number)
+app = application([run, inspect, plot, summary, fetch, submit, simulate])
 
 
 def execute(arguments: list[str]) -> int:
-    """Run a command line, and return its exit status."""
-    try:
-        with console():
-            app(_one_path_each(arguments), prog_name="climrank")
-    except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        return 2
-    except SystemExit as ending:
-        return int(ending.code or 0)
-    return 0
+    """Run a command line in this process, and return its exit status."""
+    return run_line(app, arguments)
 
 
 def main(arguments: list[str] | None = None) -> None:
-    os.environ["MPLBACKEND"] = "Agg"
-    # Collecting among the libraries' many objects, at import and at exit, takes half a second.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
-    for stream in (sys.stdout, sys.stderr):
-        cast(Any, stream).reconfigure(errors="backslashreplace")  # batch nodes may be ASCII only
-    try:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, _stop)
-        sys.exit(execute(sys.argv[1:] if arguments is None else arguments))
-    except _Stop as stop:
-        print(
-            "Interrupted. The same command resumes from the finished work.",
-            file=sys.stderr,
-            flush=True,
-        )
-        os._exit(128 + stop.args[0])  # without waiting for the threads' running tasks
+    run_process(app, sys.argv[1:] if arguments is None else arguments)

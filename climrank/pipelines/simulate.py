@@ -1,86 +1,30 @@
-"""`climrank simulate`: section 5 of the paper, as a tidy table and seven figures."""
+"""`climrank simulate`."""
 
-import csv
-import io
-import math
-from collections.abc import Hashable
-from dataclasses import asdict
-from functools import partial
 from pathlib import Path
+from typing import Annotated
 
-import numpy as np
-from threadpoolctl import threadpool_limits
-
-from climrank.analysis.budget import allowed_cpus
-from climrank.errors import require_choice
-from climrank.files import write_whole, writing_to
-from climrank.outputs.figure import save
-from climrank.outputs.power_curves import Record, power_figures
-from climrank.pipelines.cluster import run_in_threads
-from climrank.stats import simulation
+from typer import Option
 
 
 def simulate(
-    output: Path,
-    replications: int,
-    design: str,
-    normal_parameter: str,
-    seed: int,
-    workers: int | None,
+    output: Annotated[Path, Option(metavar="DIR", help="For the table and the figures.")] = Path(
+        "maps/simulation"
+    ),
+    quick: Annotated[bool, Option("--quick", help="200 replications.")] = False,
+    replications: Annotated[int | None, Option(min=1, metavar="N", help="Default: 10,000.")] = None,
+    design: Annotated[
+        str, Option(metavar="WHICH", help="Covariates fixed, redrawn, or both.")
+    ] = "both",
+    normal_parameter: Annotated[
+        str, Option(metavar="WHAT", help="The 0.7 of N(0, 0.7): variance or sd.")
+    ] = "variance",
+    seed: Annotated[int, Option(min=0, metavar="N")] = 0,
+    workers: Annotated[
+        int | None, Option(min=1, metavar="N", help="Default: the processors available.")
+    ] = None,
 ) -> None:
-    require_choice("design", design, [*simulation.DESIGNS, "both"])
-    require_choice("normal parameter", normal_parameter, simulation.NORMAL_PARAMETERS)
-    with writing_to(output):
-        output.mkdir(parents=True, exist_ok=True)
-    settings = simulation.settings(simulation.DESIGNS if design == "both" else (design,))
-    graph: dict[Hashable, object] = {
-        ("setting", i): (
-            partial(simulation.count_rejections, setting, replications, seed, normal_parameter),
-        )
-        for i, setting in enumerate(settings)
-    }
-    label = f"Simulating {len(settings)} settings, {replications:,} replications each"
-    with threadpool_limits(1):
-        counts = run_in_threads(workers or allowed_cpus(), label, graph, list(graph))
+    """Run the paper's simulation study (section 5)."""
+    from climrank.study import simulation
 
-    records: list[Record] = [
-        {
-            **asdict(setting),
-            "slope": simulation.SLOPES[i],
-            "test": simulation.TESTS[j],
-            "power": round(power, 6),
-            "standard_error": round(math.sqrt(power * (1 - power) / replications), 6),
-            "replications": replications,
-            "normal_parameter": normal_parameter,
-            "seed": seed,
-            "synthetic": "true",
-        }
-        for setting, rejections in zip(settings, counts, strict=True)
-        for (i, j), power in np.ndenumerate(rejections / replications)
-    ]
-    table = io.StringIO()
-    writer = csv.DictWriter(table, list(records[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(records)
-    write_whole(output / "simulation.csv", table.getvalue())
-    for number, ax in power_figures(records):
-        save(ax, output / f"figure{number}.png")
-    print(_levels(records))
-    print(f"Wrote simulation.csv and figure1.png to figure7.png in {output}")
-
-
-def _levels(records: list[Record]) -> str:
-    """Show the range of each test's level over the error laws and measurement errors."""
-    levels: dict[str, dict[str, list[float]]] = {}
-    for record in records:
-        if record["slope"] == 0:
-            row = levels.setdefault("{design:<8} {model:<10}{n:>4}".format(**record), {})
-            row.setdefault(record["test"], []).append(record["power"])
-    lines = [
-        f"{'design':<8} {'model':<10}{'n':>4}" + "".join(f"{test:>23}" for test in simulation.TESTS)
-    ]
-    for name, row in levels.items():
-        lines.append(name + "".join(f"{min(v):>14.3f} to {max(v):.3f}" for v in row.values()))
-    return "\n".join(
-        ["Share rejected at the 5% level with no slope (synthetic data)", "", *lines, ""]
-    )
+    count = replications or (200 if quick else 10_000)
+    print(simulation.simulate(output, count, design, normal_parameter, seed, workers))

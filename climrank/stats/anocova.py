@@ -6,8 +6,8 @@ from typing import Any, Literal, TypedDict, Unpack, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from climrank.arrays import Array, Floats
-from climrank.errors import require_choice
+from climrank.core.arrays import Array, Floats
+from climrank.core.errors import require_choice
 from climrank.stats.criterion import Criterion, criterion_of
 from climrank.stats.resampling import Method, Null, as_seed, calibrate
 from climrank.stats.sample import Sample

@@ -2,28 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
-from climrank.arrays import Array, Floats, Ints
+from climrank.core.arrays import Array, Floats, Ints
+from climrank.core.schema import Status
 from climrank.stats.sample import Block, Sample, scored_blocks
 from climrank.stats.scores import Scoring
 
 ZERO_VARIANCE = 1e-11
 """A variance below this share of a standardised column's is rounding error."""
-
-
-class Status(IntEnum):
-    """Whether a series was tested, or why not. Result files store these numbers."""
-
-    TESTED = 0
-    NO_DATA = 1
-    TOO_FEW_VALUES = 2
-    CONSTANT = 3
-    EXPLAINED_BY_COVARIATES = 4
-    REGRESSORS_COLLINEAR = 5
-    OUTSIDE_REGION = 6
 
 
 def partial_out(products: Floats, columns: Iterable[int], floor: Array) -> tuple[Floats, Ints]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from climrank.arrays import Floats
+from climrank.core.arrays import Floats
 
 
 def benjamini_hochberg(pvalues: Floats) -> Floats:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from climrank.arrays import Array, Floats, Ints, Mask
+from climrank.core.arrays import Array, Floats, Ints, Mask
 
 Loop = TypeVar("Loop", bound=Callable[..., Any])
 

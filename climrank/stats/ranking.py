@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from climrank.arrays import Array, Floats, Ints, Mask
-from climrank.errors import InputError
+from climrank.core.arrays import Array, Floats, Ints, Mask
+from climrank.core.errors import InputError
 from climrank.stats import loops
 from climrank.stats.scores import ScoreTable
 

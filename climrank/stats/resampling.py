@@ -13,8 +13,8 @@ from typing import Literal, get_args
 import numpy as np
 from scipy import special
 
-from climrank.arrays import Array, Floats, Ints
-from climrank.errors import InputError, require_choice, require_level
+from climrank.core.arrays import Array, Floats, Ints
+from climrank.core.errors import InputError, require_choice, require_level
 from climrank.stats.criterion import ZERO_VARIANCE, criterion_of
 from climrank.stats.sample import Sample, scored_blocks
 from climrank.stats.scores import Scoring

@@ -7,8 +7,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 from numpy.typing import ArrayLike
 
-from climrank.arrays import Array, Floats, Ints, Mask
-from climrank.errors import InputError
+from climrank.core.arrays import Array, Floats, Ints, Mask
+from climrank.core.errors import InputError
 from climrank.stats import loops
 from climrank.stats.ranking import MAX_LENGTH, Ranking, as_numbers, as_sortable, count_valid
 from climrank.stats.scores import Scoring

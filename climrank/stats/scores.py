@@ -8,8 +8,8 @@ from typing import Literal, get_args
 import numpy as np
 from scipy import special
 
-from climrank.arrays import Floats
-from climrank.errors import InputError, require_choice
+from climrank.core.arrays import Floats
+from climrank.core.errors import InputError, require_choice
 
 ScoreFunction = Callable[[Floats], Floats]
 Scores = Literal["wilcoxon", "normal", "median"] | ScoreFunction

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from climrank.arrays import Floats, Ints
+from climrank.core.arrays import Floats, Ints
 from climrank.stats.anocova import rank_anocova
 
 Shape = tuple[int, int]

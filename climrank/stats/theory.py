@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, signal, stats
 
-from climrank.arrays import Floats
-from climrank.errors import InputError, require_level
+from climrank.core.arrays import Floats
+from climrank.core.errors import InputError, require_level
 from climrank.stats.anocova import rank_anocova
 from climrank.stats.scores import Scores, score_function, score_variance
 

@@ -4,33 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from climrank.arrays import Array, Floats
-from climrank.stats.criterion import Criterion, Moments, Status
+from climrank.core.arrays import Array, Floats
+from climrank.core.schema import Status, computed_by
+from climrank.stats.criterion import Criterion, Moments
 from climrank.stats.resampling import Null, calibrate
-from climrank.stats.robust import Cells, YearlySums
+from climrank.stats.robust import Cells, YearlySums, robust_trend
 from climrank.stats.sample import Sample, scored_blocks
 from climrank.stats.scores import Scoring
-
-PAPER_FIELDS = (
-    "statistic",
-    "p_value",
-    "direction",
-    "anova_statistic",
-    "anova_p_value",
-    "efficiency",
-    "n_valid",
-    "status",
-)
-ROBUST_FIELDS = (
-    "robust_statistic",
-    "robust_p_value",
-    "robust_df",
-    "robust_status",
-    "slope",
-    "slope_low",
-    "slope_high",
-    "mean",
-)
 
 
 @dataclass(frozen=True)
@@ -46,7 +26,7 @@ class TrendKernel:
 
     @property
     def fields(self) -> tuple[str, ...]:
-        return PAPER_FIELDS if self.cells is None else PAPER_FIELDS + ROBUST_FIELDS
+        return computed_by("paper") if self.cells is None else computed_by("paper", "robust")
 
     def __call__(self, y: Array, covariates: Array) -> Floats:
         """Map y (..., n) and covariates (..., n, q) to results (..., fields)."""
@@ -73,10 +53,11 @@ class TrendKernel:
             "status": paper.status,
         }
         if yearly is not None:
-            robust = yearly.trend(paper.status == Status.TESTED, self.confidence)
+            robust = robust_trend(yearly, paper.status == Status.TESTED, self.confidence)
             results |= {
                 "robust_statistic": robust.statistic,
                 "robust_p_value": robust.pvalue,
+                "robust_direction": np.sign(robust.statistic),
                 "robust_df": robust.df,
                 "robust_status": robust.status,
                 "slope": robust.slope,

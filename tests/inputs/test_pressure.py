@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from climrank import ClimrankWarning, InputError, soi_from_pressure
-from climrank.inputs.archive import Reading
+from climrank.inputs.grids.archive import Reading
 from climrank.inputs.pressure import station_pressures
 from tests import samples
 

@@ -12,11 +12,11 @@ from climrank import (
     soi_from_pressure,
     trend_test,
 )
-from climrank.inputs.archive import Reading
+from climrank.inputs.grids.archive import Reading
 from climrank.inputs.pressure import station_pressures
 from tests.stats import plain
 
-pytestmark = pytest.mark.filterwarnings("ignore::climrank.errors.ClimrankWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::climrank.core.errors.ClimrankWarning")
 
 
 @pytest.fixture

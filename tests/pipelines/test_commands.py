@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 
 import climrank as package
-from climrank.pipelines.choice import scenarios_of
-from climrank.pipelines.options import RunOptions
-from climrank.pipelines.site import Profile
+from climrank.hpc.site import Profile
+from climrank.study.choice import scenarios_of
+from climrank.study.options import RunOptions
 from tests import samples
 from tests.samples import climrank
 
@@ -62,7 +62,7 @@ def test_wrong_study_files(here, capsys, text, message):
 
 
 def test_shipped_examples_load():
-    (gpcp,) = scenarios_of(RunOptions(study=str(EXAMPLES / "gpcp.toml")))
+    (gpcp,) = scenarios_of(RunOptions.of(study=str(EXAMPLES / "gpcp.toml")))
     assert gpcp.options.input[0].endswith("precip.mon.mean.nc")
     assert [
         Profile.load(str(EXAMPLES / f"{name}.toml")).batch_system for name in ("slurm", "pbs")

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from climrank import InputError, rank_anocova, rank_anova
-from climrank.stats.criterion import Status
+from climrank.core.schema import Status
 from climrank.stats.scores import SCORE_FUNCTIONS, score_values
 from tests.stats import plain
 

@@ -7,8 +7,8 @@ from scipy import stats
 
 from benchmarks import calibration
 from climrank import trend_test
+from climrank.core.schema import RobustStatus
 from climrank.stats.fdr import benjamini_hochberg
-from climrank.stats.robust import RobustStatus
 from tests import samples
 
 SERIES = 2000

@@ -1,0 +1,1 @@
+"""Testing a field of any size in bounded memory."""

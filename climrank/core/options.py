@@ -1,0 +1,183 @@
+"""Every option, declared once. Flags, study keys, keywords and job scripts follow from here.
+
+This module imports nothing heavy, so that `--help` answers at once.
+"""
+
+import typing
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from enum import Enum
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, Literal, Self
+
+
+class Group(Enum):
+    """The sections of `climrank run --help`, in order."""
+
+    EVERYDAY = "Everyday"
+    SERIES = "Where, when and what to test"
+    FILES = "Reading the field"
+    INDICES = "Indices"
+    TEST = "The tests"
+    STUDY = "Studies and outputs"
+    MACHINE = "Memory and processors"
+
+
+@dataclass(frozen=True)
+class Spec:
+    """What a field's name, type and default do not say about an option."""
+
+    group: Group | None
+    """None for an option that only Python has."""
+    metavar: str
+    help: str
+    alias: str | None = None
+    path: Literal["data", "own"] | None = None
+    """In a study file, whether a relative path starts from the data folder or the study's own."""
+    many: bool = False
+    """Takes every word up to the next option, as a shell expands *.nc."""
+    changes_result: bool = True
+    whole_run: bool = False
+
+
+def option(default: Any, group: Group | None, metavar: str, text: str, **more: Any) -> Any:
+    return field(default=default, metadata={"spec": Spec(group, metavar, text, **more)})
+
+
+def setting(default: Any, group: Group, metavar: str, text: str, **more: Any) -> Any:
+    """An option that holds for a whole run, and stays out of a result's fingerprint."""
+    return option(default, group, metavar, text, changes_result=False, whole_run=True, **more)
+
+
+EVERYDAY, SERIES, FILES, INDICES, TEST, STUDY, MACHINE = Group
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    @classmethod
+    def among(cls, source: "Options | dict[str, Any]") -> Self:
+        """Take this class's options from a larger set, or from a function's `locals()`."""
+        values = source if isinstance(source, dict) else vars(source)
+        return cls(**{f.name: values[f.name] for f in fields(cls) if f.name in values})
+
+
+@dataclass(frozen=True, kw_only=True)
+class FieldOptions(Options):
+    """How to read the field: the keywords of `open_field`."""
+
+    region: str | None = option(None, SERIES, "BOX", "south-america, all, or W,E,S,N.")
+    period: str | None = option(None, SERIES, "FROM/TO", "Such as 1961/2100; both ends included.")
+    variable: str | None = option(None, FILES, "NAME", "Default: precipitation, or the only field.")
+    units: str | None = option(None, FILES, "UNITS", "The true units, if the label is wrong.")
+    missing_value: list[float] | None = option(
+        None, FILES, "NUMBER", "An undeclared code for missing data."
+    )
+    on_overlap: str = option(
+        "error", FILES, "RULE", "For one time with two values: error, first or last."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrendOptions(Options):
+    """What to test, and how: the keywords of `trend_test`."""
+
+    season: str | None = option(None, SERIES, "MONTHS", "A run of months, such as DJF or Nov-Mar.")
+    resample: str | None = option(
+        None, SERIES, "HOW", "monthly, seasonal or yearly, then -mean, -total, -max or -wetdays."
+    )
+    wet_threshold: float | None = option(None, SERIES, "MM", "Days with less count as dry.")
+    min_coverage: float = option(0.7, SERIES, "SHARE", "The share of steps that a series needs.")
+    lag: int = option(0, INDICES, "MONTHS", "Let the index lead by this much.")
+    covariate_degree: int = option(1, INDICES, "N", "Above 1 for effects that are not monotone.")
+    alpha: float = option(0.05, TEST, "LEVEL", "The level.")
+    fdr_level: float | None = option(
+        None, TEST, "LEVEL", "The false discovery rate. Default: --alpha."
+    )
+    confidence: float = option(0.95, TEST, "LEVEL", "Of the slope's interval.")
+    robust: bool = option(True, None, "", "False gives the paper's test alone.")
+    scores: str | Callable[..., Any] = option(
+        "wilcoxon", TEST, "NAME", "wilcoxon, normal or median."
+    )
+    covariate_scores: str | Callable[..., Any] | None = option(
+        None, TEST, "NAME", "Default: --scores."
+    )
+    score_form: str = option("approximate", TEST, "FORM", "approximate or expected.")
+    method: str = option("asymptotic", TEST, "NAME", "asymptotic, exact, permutation or bootstrap.")
+    n_resamples: int = option(9999, TEST, "N", "Random draws.")
+    seed: int = option(0, TEST, "N", "Of the random draws.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MachineOptions(Options):
+    """What the job may use."""
+
+    workers: int | None = setting(None, MACHINE, "N", "Default: the processors available.")
+    memory: str | None = setting(
+        None, MACHINE, "SIZE", "Such as 4GB. Default: half the machine's, within the job's limit."
+    )
+    scratch: str | None = setting(
+        None, MACHINE, "DIR", "For data larger than memory. Default: --output.", path="own"
+    )
+    scheduler: str = setting(
+        "threads", MACHINE, "WHICH", "threads, local, an address, or a site profile."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class JobOptions(FieldOptions, TrendOptions, MachineOptions):
+    """All the options of `climrank run`."""
+
+    input: list[str] | None = option(
+        None,
+        EVERYDAY,
+        "PATH...",
+        "NetCDF files, globs, folders, Zarr stores or URLs.",
+        path="data",
+        many=True,
+    )
+    covariate: list[str] | None = option(
+        None, EVERYDAY, "PATH[:COLUMN]", "An index file. Repeatable.", alias="soi", path="data"
+    )
+    scenario: list[str] | None = setting(
+        None, EVERYDAY, "NAME", "A name for the outputs; or a scenario of the study, or all."
+    )
+    psl: list[str] | None = option(
+        None, INDICES, "PATH...", "Sea-level pressure, for the SOI.", path="data", many=True
+    )
+    no_covariate: bool = option(False, INDICES, "", "The plain rank test.")
+    psl_variable: str | None = option(None, INDICES, "NAME", "The pressure's name, if unusual.")
+    soi_definition: str | None = option(
+        None, INDICES, "NAME", "With --psl: cpc (default) or troup."
+    )
+    soi_base: str | None = option(
+        None, INDICES, "YEARS", "With --psl: the base period. Default: 1981/2010."
+    )
+    output: str = setting("maps", STUDY, "DIR", "The folder for the results.", path="own")
+    study: str | None = option(
+        None, STUDY, "FILE", "A TOML study file. Default: the GFDL study.", whole_run=True
+    )
+    data_dir: str | None = option(
+        None, STUDY, "DIR", "Holds <scenario>/ and historical/. Default: data.", whole_run=True
+    )
+    no_maps: bool = setting(False, STUDY, "", "Write no map and no report.")
+    fresh: bool = setting(False, STUDY, "", "Do not reuse finished work.")
+
+
+SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in fields(JobOptions)}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+@cache
+def plain_types() -> dict[str, Any]:
+    """Return the type that each option has as a flag or a study key: the first of its union."""
+    hints = typing.get_type_hints(JobOptions)
+    return {
+        name: next(kind for kind in typing.get_args(hint) if kind is not NoneType)
+        if typing.get_origin(hint) in (UnionType, typing.Union)
+        else hint
+        for name, hint in hints.items()
+    }

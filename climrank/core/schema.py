@@ -1,0 +1,176 @@
+"""What a result holds: each variable and each test, declared once.
+
+CF attributes, the kernel's output, decisions, table columns and labels all follow from here.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal
+
+MIN_YEARS = 10
+"""What the robust test, and all that is built on it, needs."""
+DEFAULT_WET_THRESHOLD = 1.0
+"""mm/day, as in the ETCCDI indices."""
+
+
+class Status(IntEnum):
+    """Whether a series was tested, or why not. Result files store these numbers."""
+
+    TESTED = 0
+    NO_DATA = 1
+    TOO_FEW_VALUES = 2
+    CONSTANT = 3
+    EXPLAINED_BY_COVARIATES = 4
+    REGRESSORS_COLLINEAR = 5
+    OUTSIDE_REGION = 6
+
+
+class RobustStatus(IntEnum):
+    """Whether the robust test ran, or why not. Result files store these numbers."""
+
+    TESTED = 0
+    SERIES_NOT_TESTED = 1
+    TOO_FEW_YEARS = 2
+    NO_CHANGE_BETWEEN_YEARS = 3
+    TIME_CONFOUNDED_WITH_COVARIATES = 4
+
+
+def _meanings(flags: type[IntEnum]) -> dict[int, str]:
+    return {flag.value: flag.name.lower() for flag in flags}
+
+
+_DECISION = {0: "not_rejected", 1: "rejected"}
+_SIGN = {-1: "falling", 0: "none", 1: "rising"}
+
+Part = Literal["paper", "robust"]
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    long_name: str
+    part: Part | None = None
+    """The part of the kernel that computes it; None if it is derived afterwards."""
+    units: Literal["1", "series", "per decade"] = "1"
+    flags: Mapping[int, str] | None = None
+    outside: int | None = None
+    """For an integer that is known everywhere, its value outside the region."""
+    shown: bool = False
+    """Whether the report lists it for a gridpoint."""
+
+
+_VARIABLES = (
+    Variable("statistic", "rank ANOCOVA criterion", "paper", shown=True),
+    Variable(
+        "p_value",
+        "p-value of the rank ANOCOVA test, which assumes exchangeable time steps",
+        "paper",
+        shown=True,
+    ),
+    Variable("reject", "decision of the rank ANOCOVA test", flags=_DECISION),
+    Variable(
+        "direction", "sign of the adjusted trend in the rank ANOCOVA test", "paper", flags=_SIGN
+    ),
+    Variable("anova_statistic", "rank ANOVA criterion, which ignores the covariates", "paper"),
+    Variable("anova_p_value", "p-value of the rank ANOVA test", "paper"),
+    Variable(
+        "efficiency", "efficiency gained from the covariates, v00 / v00.1", "paper", shown=True
+    ),
+    Variable("n_valid", "number of observations used", "paper", outside=0, shown=True),
+    Variable(
+        "status",
+        "whether the gridpoint was tested, or why not",
+        "paper",
+        flags=_meanings(Status),
+        outside=Status.OUTSIDE_REGION,
+        shown=True,
+    ),
+    Variable("robust_statistic", "Student's t of the robust test", "robust"),
+    Variable(
+        "robust_p_value",
+        "p-value of the robust test, valid under serial dependence and seasons",
+        "robust",
+        shown=True,
+    ),
+    Variable("robust_reject", "decision of the robust test", flags=_DECISION),
+    Variable(
+        "robust_direction", "sign of the adjusted trend in the robust test", "robust", flags=_SIGN
+    ),
+    Variable("robust_df", "degrees of freedom of the robust test", "robust"),
+    Variable(
+        "robust_status",
+        "whether the robust test ran, or why not",
+        "robust",
+        flags=_meanings(RobustStatus),
+        outside=RobustStatus.SERIES_NOT_TESTED,
+        shown=True,
+    ),
+    Variable("fdr_p_value", "robust p-value after the Benjamini-Hochberg adjustment", shown=True),
+    Variable(
+        "fdr_reject",
+        "decision of the robust test with the false discovery rate controlled",
+        flags=_DECISION,
+    ),
+    Variable("field_p_value", "p-value for no trend anywhere: the smallest adjusted p-value"),
+    Variable("slope", "adjusted trend per decade", "robust", "per decade", shown=True),
+    Variable(
+        "slope_low",
+        "lower confidence limit of the adjusted trend per decade",
+        "robust",
+        "per decade",
+        shown=True,
+    ),
+    Variable(
+        "slope_high",
+        "upper confidence limit of the adjusted trend per decade",
+        "robust",
+        "per decade",
+        shown=True,
+    ),
+    Variable("mean", "mean of the tested series", "robust", "series"),
+)
+VARIABLES = {variable.name: variable for variable in _VARIABLES}
+"""In the order of the file."""
+
+
+def computed_by(*parts: Part) -> tuple[str, ...]:
+    return tuple(variable.name for variable in _VARIABLES if variable.part in parts)
+
+
+TestName = Literal["paper", "robust", "fdr"]
+
+
+@dataclass(frozen=True)
+class Test:
+    """A test's variables, and its names."""
+
+    p_value: str
+    decision: str
+    direction: str
+    level: str
+    """The option that holds its level."""
+    label: str
+    """In figures and prose."""
+    heading: str
+    """Over its columns in a table."""
+    prefix: str
+    """Before its columns' names in a flat table."""
+    columns: tuple[str, ...] = ("rejected", "rising", "falling", "area")
+
+
+TESTS: dict[TestName, Test] = {
+    "paper": Test(
+        *("p_value", "reject", "direction", "alpha"),
+        *("Rank ANOCOVA", "paper's test", ""),
+        columns=("rejected", "not rejected", "not tested"),
+    ),
+    "robust": Test(
+        *("robust_p_value", "robust_reject", "robust_direction", "alpha"),
+        *("Robust rank test", "robust test", "robust"),
+    ),
+    "fdr": Test(
+        *("fdr_p_value", "fdr_reject", "robust_direction", "fdr_level"),
+        *("Robust rank test with FDR", "robust test with FDR", "FDR"),
+    ),
+}

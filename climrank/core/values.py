@@ -1,0 +1,180 @@
+"""From stored numbers to values: fill values, packing and units."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from climrank.core.arrays import Array, Mask
+from climrank.core.errors import warn
+
+USUAL_FILL_VALUES = (
+    -99.0,
+    -99.9,
+    -99.99,
+    -999.0,
+    -999.9,
+    -999.99,
+    -9999.0,
+    -9999.9,
+    -9999.99,
+    -99999.0,
+)
+_FILL_VALUES = (*USUAL_FILL_VALUES, -32767.0, -32768.0, -9.99e8, 9999.0, 32767.0, 99999.0)
+HUGE = 1e19
+"""No measurement is this large, but fill values such as 1e20 and netCDF's default are."""
+
+
+def _numbers(attrs: Mapping[Any, Any], *names: str) -> list[Any]:
+    found = []
+    for name in names:
+        for value in np.atleast_1d(attrs.get(name, [])):
+            try:
+                found.append(value if value.dtype.kind in "fiu" else np.float64(value))
+            except (ValueError, AttributeError):
+                continue
+    return found
+
+
+@dataclass(frozen=True)
+class Decoder:
+    """How one file's numbers become the field's values."""
+
+    source: str
+    stored: np.dtype[Any]
+    dtype: np.dtype[Any]
+    fills: tuple[float, ...] = ()
+    user_fills: tuple[float, ...] = ()
+    scale: float = 1.0
+    offset: float = 0.0
+    valid: tuple[float, float] = (-np.inf, np.inf)
+    is_rain: bool = False
+    """Precipitation itself, which cannot be negative; not its anomaly."""
+    factor: float = 1.0
+    dry_below: float = 0.0
+    round_off: bool = False
+
+    @classmethod
+    def of(
+        cls, source: str, stored: np.dtype[Any], attrs: Mapping[Any, Any], is_rain: bool
+    ) -> "Decoder":
+        signed = stored = stored.newbyteorder("=")
+        if stored.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true":
+            stored = np.dtype(f"u{stored.itemsize}")
+
+        def as_stored(number: Any) -> float:
+            return float(number) % 256**stored.itemsize if signed != stored else float(number)
+
+        # Through its decimal digits, a float32 0.1 becomes 0.1 and not 0.10000000149.
+        scale = float(str([*_numbers(attrs, "scale_factor"), 1][0]))
+        offset = float(str([*_numbers(attrs, "add_offset"), 0][0]))
+        fills = [as_stored(fill) for fill in _numbers(attrs, "_FillValue", "missing_value")]
+        if "_FillValue" not in attrs and stored.kind == "i" and stored.itemsize in (2, 4):
+            fills.append(np.iinfo(stored).min + 1)  # netCDF's mark for a value never written
+
+        limits = _numbers(attrs, "valid_range")
+        if len(limits) != 2:
+            limits = [
+                [*_numbers(attrs, k), no][0]
+                for k, no in (("valid_min", -np.inf), ("valid_max", np.inf))
+            ]
+        # CF wants the limits packed, but NCEP's files, among others, give them as unpacked floats.
+        low, high = (
+            as_stored(limit) * scale + offset if isinstance(limit, np.integer) else float(limit)
+            for limit in limits
+        )
+        small = stored.itemsize <= (4 if stored.kind == "f" else 2)
+        exact = small and abs(offset) <= abs(scale) * 2**22
+        dtype = np.dtype(np.float32 if exact else np.float64)
+        fills = [fill for fill in dict.fromkeys(fills) if not np.isnan(fill)]
+        valid = (min(low, high), max(low, high))
+        return cls(source, stored, dtype, tuple(fills), (), scale, offset, valid, is_rain)
+
+    @property
+    def is_packed(self) -> bool:
+        return (self.scale, self.offset) != (1, 0)
+
+    @property
+    def resolution(self) -> float:
+        """The distance between neighbouring packed values, in the field's units."""
+        return abs(self.scale * self.factor) if self.is_packed and self.stored.kind in "iu" else 0.0
+
+    def __call__(self, raw: Array) -> Array:
+        """Decode a piece. `raw` may be overwritten."""
+        raw = raw.astype(self.stored, copy=False)
+        unpacked = raw * np.float64(self.scale) + self.offset if self.is_packed else raw
+        with np.errstate(over="ignore"):
+            values = unpacked.astype(self.dtype, copy=not unpacked.flags.writeable)
+        for fill in self.fills:
+            _blank(values, _equals(raw, fill))
+        for fill in self.user_fills:
+            _blank(values, _equals(values, fill) | _equals(raw, fill))
+        self._check_range(values)
+        if self.factor != 1:
+            values *= self.factor
+        if self.dry_below:
+            values[np.abs(values) < self.dry_below] = 0
+        return _six_digits(values) if self.round_off else values
+
+    def _check_range(self, values: Array) -> None:
+        low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+        if max(-low, high) >= HUGE:
+            self._blank_undeclared(values, np.abs(values) >= HUGE)
+            low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+        if any(_equals(np.array([low, high]), code).any() for code in _FILL_VALUES):
+            self._blank_usual_codes(values)
+        slack = abs(self.scale) / 2 if self.resolution else 0
+        least, most = (
+            v + s * (slack + 1e-6 * abs(v)) for v, s in zip(self.valid, (-1, 1), strict=True)
+        )
+        if (low < least or high > most) and (outside := (values < least) | (values > most)).any():
+            _blank(values, outside)
+            warn(
+                f"{self.source} has values outside its valid range, {self.valid[0]:g} to "
+                f"{self.valid[1]:g}. They count as missing; if they are real, remove that "
+                "attribute."
+            )
+        if self.is_rain and low <= -0.5 and (values <= -0.5).any():
+            warn(
+                f"{self.source} has negative precipitation, which is tested as it is. If that is "
+                "a code for missing data, declare it with --missing-value."
+            )
+
+    def _blank_usual_codes(self, values: Array) -> None:
+        """Negative rain is surely a code. Any other must stand apart from the rest."""
+        present = {code: _equals(values, code) for code in _FILL_VALUES}
+        others = values[~(np.isnan(values) | np.logical_or.reduce(list(present.values())))]
+        low, high = (float(others.min()), float(others.max())) if others.size else (0.0, 0.0)
+        margin = (high - low) * (2 if self.is_rain else 0.25)
+        for code, found in present.items():
+            is_apart = not low - margin <= code <= high + margin
+            if (is_apart or (self.is_rain and code < 0)) and found.any():
+                self._blank_undeclared(values, found)
+
+    def _blank_undeclared(self, values: Array, found: Mask) -> None:
+        code = values[found][0]
+        _blank(values, found)
+        warn(f"{self.source} holds {code:g}, an undeclared fill value. It counts as missing.")
+
+
+def _blank(values: Array, where: Mask) -> None:
+    np.copyto(values, np.nan, where=where)
+
+
+def _equals(values: Array, code: float) -> Mask:
+    """Compare also with the code's float32 rounding: attribute and data often differ in type."""
+    if values.dtype.kind != "f":
+        return np.asarray(values == code)
+    with np.errstate(over="ignore"):
+        single = np.float32(code)
+    found = values == single
+    return np.asarray(found if values.itemsize <= 4 else found | (values == code))
+
+
+def _six_digits(values: Array) -> Array:
+    """Round, so that equal amounts from files in different units or precisions stay tied."""
+    size = np.abs(values, dtype=float)
+    usable = (size > 1e-30) & np.isfinite(size)
+    unit = 10.0 ** (np.floor(np.log10(size, out=np.zeros(size.shape), where=usable)) - 5)
+    return np.asarray(np.rint(values / unit) * unit, dtype=values.dtype)

@@ -1,0 +1,1 @@
+"""Site profiles, batch systems and dask clusters."""

@@ -1,0 +1,153 @@
+"""Site profiles, and how Slurm and PBS spell them."""
+
+import re
+import shlex
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from climrank.analysis.engine.budget import parse_memory
+from climrank.core.errors import InputError, require_choice
+from climrank.core.toml import as_record, load_toml
+
+
+@dataclass(frozen=True)
+class Profile:
+    """What one job asks of the site."""
+
+    batch_system: str = "slurm"
+    account: str | None = None
+    partition: str | None = None
+    walltime: str = "01:00:00"
+    memory: str = "4GB"
+    cpus: int = 1
+    setup: list[str] = field(default_factory=list)
+    directives: list[str] = field(default_factory=list)
+    python: str | None = None
+    # For workers that are started through dask-jobqueue:
+    jobs: int = 2
+    worker_timeout: float = 600
+    interface: str | None = None
+
+    @classmethod
+    def load(cls, path: str | None) -> "Profile":
+        if path is None:
+            return cls()
+        profile = as_record(load_toml(Path(path).expanduser()), cls, path)
+        words = [word for word in (profile.account, profile.partition) if word is not None]
+        rules = {
+            "walltime must be HH:MM:SS, or D-HH:MM:SS": re.fullmatch(
+                r"(\d+-)?\d+:\d\d:\d\d", profile.walltime
+            ),
+            "account and partition must be single words": all(
+                re.fullmatch(r"[\w.,:@+/-]+", w) for w in words
+            ),
+            "each directive must be one line": all(
+                line.isprintable() for line in profile.directives
+            ),
+            "cpus, jobs and worker_timeout must be positive": min(
+                profile.cpus, profile.jobs, profile.worker_timeout
+            )
+            > 0,
+        }
+        for rule, holds in rules.items():
+            if not holds:
+                raise InputError(f"{path}: {rule}.")
+        return profile.changed(profile.batch_system)
+
+    def changed(
+        self, batch_system: str | None, memory: str | None = None, cpus: int | None = None
+    ) -> "Profile":
+        """Lay the command line over the profile."""
+        require_choice("batch system", batch_system or self.batch_system, SYSTEMS)
+        parse_memory(memory or self.memory)
+        return replace(
+            self,
+            batch_system=batch_system or self.batch_system,
+            memory=memory or self.memory,
+            cpus=cpus or self.cpus,
+        )
+
+    @property
+    def megabytes(self) -> int:
+        return -(-parse_memory(self.memory) // 2**20)
+
+    @property
+    def system(self) -> "BatchSystem":
+        return SYSTEMS[self.batch_system]
+
+    def script(self, name: str, log: str, body: list[str]) -> str:
+        """Return a job script. `log` is a shell word. No path goes into a directive."""
+        prefix = self.system.prefix
+        extra = [line.removeprefix(prefix).strip() for line in self.directives]
+        directives = [f"{prefix} {line}" for line in self.system.directives(self, name) + extra]
+        start = [f"exec >>{log} 2>&1", *self.setup, f"cd {shlex.quote(str(Path.cwd()))} || exit"]
+        return "\n".join(["#!/bin/bash", *directives, "", *start, *body, ""])
+
+
+@dataclass(frozen=True)
+class Request:
+    """How one script is queued. `log_stem` is where the scheduler's own messages go."""
+
+    log_stem: Path
+    n_tasks: int = 1
+    after: str | None = None
+    wait: bool = False
+
+
+@dataclass(frozen=True)
+class BatchSystem:
+    prefix: str
+    index_variable: str
+    cancel: str
+    directives: Callable[[Profile, str], list[str]]
+    command: Callable[[Request], list[str]]
+
+
+def _slurm_directives(profile: Profile, name: str) -> list[str]:
+    settings = {
+        "job-name": name,
+        "account": profile.account,
+        "partition": profile.partition,
+        "time": profile.walltime,
+        "ntasks": 1,
+        "cpus-per-task": profile.cpus,
+        "mem": f"{profile.megabytes}M",
+    }
+    return [f"--{key}={value}" for key, value in settings.items() if value]
+
+
+def _slurm_command(request: Request) -> list[str]:
+    if "\\" in str(request.log_stem):
+        raise InputError("Slurm cannot write logs to a path with a backslash. Change --output.")
+    log = str(request.log_stem).replace("%", "%%") + ("-%a" if request.n_tasks > 1 else "")
+    command = ["sbatch", "--parsable", "--open-mode=append", f"--output={log}.log"]
+    command += [f"--array=0-{request.n_tasks - 1}"] * (request.n_tasks > 1)
+    command += [f"--dependency=afterany:{request.after}"] * bool(request.after)
+    return command + ["--wait"] * request.wait
+
+
+def _pbs_directives(profile: Profile, name: str) -> list[str]:
+    days, _, clock = profile.walltime.rpartition("-")
+    hours, rest = clock.split(":", 1)
+    lines = [f"-N {name}", "-S /bin/bash", "-j oe"]
+    lines += [f"-A {profile.account}"] * bool(profile.account)
+    lines += [f"-q {profile.partition}"] * bool(profile.partition)
+    lines.append(f"-l walltime={24 * int(days or 0) + int(hours):02d}:{rest}")
+    return [*lines, f"-l select=1:ncpus={profile.cpus}:mem={profile.megabytes}mb"]
+
+
+def _pbs_command(request: Request) -> list[str]:
+    # A colon in the -o path would be read as a host name, so the script writes its own log.
+    command = ["qsub", "-V", "-o", "/dev/null"]
+    command += ["-r", "y", "-J", f"0-{request.n_tasks - 1}"] * (request.n_tasks > 1)
+    command += ["-W", f"depend=afterany:{request.after}"] * bool(request.after)
+    return command + ["-W", "block=true"] * request.wait
+
+
+SYSTEMS = {
+    "slurm": BatchSystem(
+        "#SBATCH", "SLURM_ARRAY_TASK_ID", "scancel", _slurm_directives, _slurm_command
+    ),
+    "pbs": BatchSystem("#PBS", "PBS_ARRAY_INDEX", "qdel", _pbs_directives, _pbs_command),
+}

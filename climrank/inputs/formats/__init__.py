@@ -1,0 +1,1 @@
+"""File formats: recognising them, and reading their stored numbers undecoded."""

@@ -1,0 +1,96 @@
+"""The gridded formats that climrank reads, and one way into all of them."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import xarray as xr
+
+from climrank.core.arrays import Array
+from climrank.core.errors import InputError, require_extra
+from climrank.core.files import LOCK_ADVICE
+from climrank.inputs.formats import netcdf, zarrstore
+from climrank.inputs.formats.signs import is_netcdf, is_zarr, refuse_other_formats
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    recognises: Callable[[Path], bool]
+    open_header: Callable[[Path], xr.Dataset]
+    """The variables with their CF attributes, nothing decoded and no field read."""
+    read: Callable[[Path, str, tuple[slice, ...]], Array]
+    suffixes: tuple[str, ...] = ()
+    """Of the files that are taken from a folder."""
+    needs: tuple[str, str] | None = None
+    """An extra, and a module that it brings."""
+
+
+FORMATS = (
+    Format("Zarr", is_zarr, zarrstore.open_header, zarrstore.read, needs=("zarr", "zarr")),
+    Format(
+        "NetCDF",
+        is_netcdf,
+        netcdf.open_header,
+        netcdf.read,
+        (".nc", ".nc3", ".nc4", ".cdf", ".netcdf"),
+    ),
+)
+SUFFIXES = {suffix for known in FORMATS for suffix in known.suffixes}
+
+
+def is_dataset(path: Path) -> bool:
+    return any(known.recognises(path) for known in FORMATS)
+
+
+def format_of(path: Path) -> Format:
+    for known in FORMATS:
+        if known.recognises(path):
+            if known.needs:
+                require_extra(f"{path} is {known.name}, which", *known.needs)
+            return known
+    refuse_other_formats(path)
+    raise InputError(f"{path} is neither NetCDF nor Zarr. An index table goes to --covariate.")
+
+
+@contextmanager
+def open_raw(path: Path) -> Iterator[xr.Dataset]:
+    """Open a file with nothing decoded, and turn a failure to read it into a clear error."""
+    with _explained(path), format_of(path).open_header(path) as dataset:
+        yield dataset
+
+
+def read_raw(path: Path, variable: str, slices: tuple[slice, ...]) -> Array:
+    with _explained(path):
+        return format_of(path).read(path, variable, slices)
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, RuntimeError, ValueError, KeyError) as error:
+        cause = getattr(error, "strerror", None) or error
+        if _is_locked(path):
+            raise InputError(f"Cannot open {path}: HDF5 cannot lock it. {LOCK_ADVICE}") from error
+        raise InputError(
+            f"Cannot read {path} ({cause}). It is probably truncated or damaged: download it again."
+        ) from error
+
+
+def _is_locked(path: Path) -> bool:
+    """The library says "HDF error" both for a damaged file and for a lock, so try the lock."""
+    try:
+        import fcntl
+
+        with path.open("rb") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except OSError:
+                return True
+    except (ImportError, OSError):
+        pass
+    return False

@@ -1,0 +1,1 @@
+"""Gridded files as one lazy array."""

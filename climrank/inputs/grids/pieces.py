@@ -1,0 +1,86 @@
+"""Cutting a record into pieces that follow how its files are stored."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from typing import Any
+
+import dask.array
+import numpy as np
+from dask.base import tokenize
+
+from climrank.core.arrays import Array, Ints, run_starts
+from climrank.inputs.grids.gridfile import GridFile, Reader
+
+Positions = dict[Hashable, Ints]
+
+PIECE_BYTES = 2**26
+"""Where no memory budget says otherwise."""
+_STORED_CHUNKS_PER_READ = 2048
+"""HDF5 keeps a record in memory for each stored chunk of one read."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where each time step lies, and how to cut the record into pieces."""
+
+    files: list[GridFile]
+    readers: list[Reader]
+    space: Positions
+    owner: Ints
+    position: Ints
+    piece_bytes: int
+
+    def _extents(self, file: GridFile) -> dict[Hashable, int]:
+        """Grow a stored chunk, along the fastest dimension first, to the size of a piece."""
+        spans = {dim: int(np.ptp(at)) + 1 for dim, at in self.space.items()}
+        spans["time"] = len(file.times.axis)
+        chunk = {dim: file.stored_chunks.get(dim, 1) for dim in spans}
+        room = self.piece_bytes / self.readers[0].decoder.dtype.itemsize
+        room /= math.prod(min(chunk[dim], spans[dim]) for dim in spans)
+        if file.stored_chunks:
+            room = min(room, _STORED_CHUNKS_PER_READ)
+        extents = dict(chunk)
+        for dim in reversed(file.stored_dims):
+            needed = -(-spans[dim] // chunk[dim])
+            taken = max(1, min(needed, int(room)))
+            extents[dim] = 2**62 if taken == needed else taken * chunk[dim]
+            room /= taken
+        return extents
+
+    def tiles(self) -> list[list[Ints]]:
+        """Cut each dimension of the grid as the first file's storage suggests."""
+        extents = self._extents(self.files[0])
+        return [np.split(at, run_starts(at // extents[dim])[1:]) for dim, at in self.space.items()]
+
+    def batches(self, steps: Ints) -> list[Ints]:
+        """Cut steps into runs that each lie close together in one file."""
+        area = math.prod(max(int(np.ptp(t)) + 1 for t in tiles) for tiles in self.tiles())
+        most = max(1, self.piece_bytes // (area * self.readers[0].decoder.dtype.itemsize))
+        natural = [self._extents(file)["time"] for file in self.files]
+        lengths = np.minimum(natural, most)
+        for i, file in enumerate(self.files):  # whole stored chunks, where one fits
+            chunk = file.stored_chunks.get("time", 1)
+            lengths[i] -= lengths[i] % chunk if lengths[i] >= chunk else 0
+        owner = self.owner[steps]
+        labels = self.position[steps] // lengths[owner] * len(self.files) + owner
+        return np.split(steps, run_starts(labels)[1:])
+
+    def task(self, batch: Ints, tile: tuple[Ints, ...]) -> "partial[Array]":
+        wanted = {"time": self.position[batch], **dict(zip(self.space, tile, strict=True))}
+        return partial(self.readers[self.owner[batch[0]]], wanted)
+
+    def lazy(self, steps: Ints) -> Any:
+        cuts = [self.batches(steps), *self.tiles()]
+        stamps = [file.path.stat().st_mtime_ns for file in self.files]
+        name = f"read-{tokenize(repr(self.readers), stamps, self.space, steps, self.piece_bytes)}"
+        graph = {
+            (name, *(i for i, _ in piece)): (
+                self.task(piece[0][1], tuple(at for _, at in piece[1:])),
+            )
+            for piece in product(*map(enumerate, cuts))
+        }
+        chunks = tuple(tuple(map(len, cut)) for cut in cuts)
+        return dask.array.Array(graph, name, chunks, dtype=self.readers[0].decoder.dtype)

@@ -1,0 +1,212 @@
+"""Finding and decoding a file's time axis."""
+
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import cftime
+import numpy as np
+import xarray as xr
+
+from climrank.core.arrays import Array, Floats, Ints
+from climrank.core.errors import InputError, warn
+from climrank.core.timeaxis import SECOND, TimeAxis, month_lengths, month_starts
+
+TIME_NAMES = (
+    "valid_time",
+    "time",
+    "t",
+    "times",
+    "time_counter",
+    "date",
+    "yyyymm",
+    "yyyymmdd",
+    "year",
+)
+_CALENDARS = {
+    "standard": ("standard", "gregorian", ""),
+    "proleptic_gregorian": ("prolepticgregorian",),
+    "noleap": ("noleap", "365day", "365days", "365"),
+    "all_leap": ("allleap", "366day", "366days", "366"),
+    "360_day": ("360day", "360days", "360", "thirtydaymonths"),
+    "julian": ("julian",),
+}
+_DAYS_PER_UNIT = {
+    "nanosecond|ns": SECOND / 1e9,
+    "microsecond|us": SECOND / 1e6,
+    "millisecond|ms": SECOND / 1e3,
+    "second|sec|s": SECOND,
+    "minute|min": 1 / 1440,
+    "hour|hr|h": 1 / 24,
+    "day|d": 1.0,
+    "week": 7.0,
+}
+_MONTHS_PER_UNIT = {"month|mon": 1, "year|yr|common_year": 12}
+
+
+def time_evidence(name: Hashable, variable: xr.Variable) -> int:
+    """Score how surely a one-dimensional variable is the time axis; 0 if nothing suggests it."""
+    attrs, short = variable.attrs, str(name).lower()
+    if variable.ndim > 1:
+        return 0
+    signs = {
+        16: " since " in str(attrs.get("units", "")).lower(),
+        8: short == "valid_time",
+        4: attrs.get("standard_name") == "time" or str(attrs.get("axis")).upper() == "T",
+        2: short in TIME_NAMES,
+    }
+    score = sum(weight for weight, present in signs.items() if present)
+    return score and score + (name in variable.dims) + 32 * (variable.size > 1)
+
+
+def find_time(dataset: xr.Dataset, dims: tuple[Hashable, ...]) -> Hashable | None:
+    """Name the variable that dates a field with these dimensions."""
+    evidence = {
+        name: time_evidence(name, variable)
+        for name, variable in dataset.variables.items()
+        if set(variable.dims) <= set(dims)
+    }
+    best = max(evidence, key=evidence.__getitem__, default=None)
+    return best if best is not None and evidence[best] else None
+
+
+@dataclass(frozen=True)
+class FileTimes:
+    axis: TimeAxis
+    intervals: Ints | None
+    """Shape (2, steps): first and last month, where bounds give steps longer than a month."""
+    initial_state: bool = False
+    """Whether the first step has bounds of no width, as in CESM's first file, unlike the rest."""
+
+
+def decode_times(dataset: xr.Dataset, name: Hashable, source: object) -> FileTimes:
+    """Decode a time variable. A value stamped at the end of its bounds moves to their middle."""
+    variable = dataset.variables[name]
+    units = str(variable.attrs.get("units", "")).strip()
+    try:
+        calendar = _calendar(
+            variable.attrs.get("calendar", variable.attrs.get("calendar_type", ""))
+        )
+        days = _days(np.atleast_1d(variable.to_numpy()), units, calendar)
+        bounds = _bounds(dataset, name, units, calendar, days, source)
+        intervals, initial_state = None, False
+        if bounds is not None:
+            at_end = np.abs(days - bounds[1]) < SECOND
+            days = np.where(at_end, bounds.mean(axis=0), days)
+            if np.median(bounds[1] - bounds[0]) > 45:
+                inner = (bounds[0] + 1, bounds[1] - 1)
+                intervals = np.array([TimeAxis.from_days(end, calendar).months for end in inner])
+                # CDO's bounds can run from the first month's stamp to the last one's.
+                if set(intervals[0, 1:] - intervals[1, :-1]) == {2}:
+                    intervals[1] += 1
+            widths = bounds[1] - bounds[0]
+            initial_state = bool(len(days) > 1 and widths[0] == 0 and widths[1:].all())
+        return FileTimes(TimeAxis.from_days(days, calendar), intervals, initial_state)
+    except (ValueError, OverflowError, TypeError) as error:
+        raise InputError(
+            f"{source} has an unusable time axis: {name!r}, in units {units!r}, {error}. Give it "
+            "CF dates, as with `cdo settaxis`."
+        ) from error
+
+
+def _calendar(given: object) -> str:
+    spelled = re.sub(r"[\s_-]", "", str(given).lower())
+    for calendar, spellings in _CALENDARS.items():
+        if spelled in spellings:
+            return calendar
+    raise ValueError(f"has the unknown calendar {given!r}")
+
+
+def _bounds(
+    dataset: xr.Dataset, name: Hashable, units: str, calendar: str, days: Floats, source: object
+) -> Floats | None:
+    names = [dataset.variables[name].attrs.get("bounds"), f"{name}_bnds", f"{name}_bounds"]
+    variable = next((dataset.variables[n] for n in names if n in dataset.variables), None)
+    if variable is None or variable.size != 2 * len(days):
+        return None
+    pairs = variable.transpose(..., *dataset.variables[name].dims).to_numpy()
+    own_units = str(variable.attrs.get("units", ""))
+    try:
+        ends = _days(pairs.ravel(), own_units if " since " in own_units else units, calendar)
+        bounds = np.sort(ends.reshape(2, -1), axis=0)
+        slack = bounds[1] - bounds[0] + 1
+        if ((days >= bounds[0] - slack) & (days <= bounds[1] + slack)).all():
+            return bounds
+    except (ValueError, OverflowError):
+        pass
+    warn(f"The time bounds of {source} do not fit its time stamps, and are ignored.")
+    return None
+
+
+def _days(values: Array, units: str, calendar: str) -> Floats:
+    """Return day counts, as in TimeAxis."""
+    if not values.size:
+        raise ValueError("has no steps")
+    if values.dtype.kind in "OSUM":
+        text = values if values.dtype.kind == "M" else values.astype(str)
+        if text.dtype.kind == "M" or not np.char.isdigit(text).all():
+            axis = TimeAxis.of(text.astype("M8[s]"))
+            return month_starts(axis.months, calendar) + axis.day - 1 + axis.days % 1
+    numbers = values.astype(float)
+    if not (np.abs(numbers) < 9e18).all():
+        raise ValueError("has missing values")
+    since = re.fullmatch(r"(?i)(\w+?)s?\s+since\s+(.+)", units)
+    if since is None:
+        return _days_from_digits(numbers, units, calendar)
+    # Dates stay in the file's own time zone: in UTC, the first of a month may be the month before.
+    local = re.sub(r"(:\d+(?:\.\d*)?)\s*[+-]\d\d?(:?\d\d)?$", r"\1", since[2])
+    origin = cftime.num2date(0, f"days since {local}", calendar)
+    start = TimeAxis.of(np.array([origin]))
+    for pattern, length in _DAYS_PER_UNIT.items():
+        if since[1].lower() in pattern.split("|"):
+            days = _plausible(start.days[0] + numbers * length)
+            if values.dtype == np.float32:  # too coarse for hours, after some decades of days
+                error = float(np.spacing(np.abs(values).max())) * length * 1440
+                minutes = next((m for m in (1, 5, 15, 30) if m > 1.5 * error), 60)
+                days = np.rint(days * 1440 / minutes) * minutes / 1440
+            return days
+    for pattern, months in _MONTHS_PER_UNIT.items():
+        if since[1].lower() in pattern.split("|"):
+            return _days_from_months(
+                start.months[0] + numbers * months, int(start.day[0]), calendar
+            )
+    raise ValueError("counts in an unknown unit")
+
+
+def _plausible(days: Floats) -> Floats:
+    if np.abs(days).max() > 4e7:
+        raise ValueError("has values beyond the year 100,000, which may be fill values")
+    return days
+
+
+def _days_from_months(months: Floats, day: int, calendar: str) -> Floats:
+    """Count calendar months, as the writers of such files mean it, and not UDUNITS' 30.44 days."""
+    _plausible(months * 31)
+    whole = np.floor(months + 0.02).astype(np.int64)
+    lengths = month_lengths(whole, calendar)
+    within = day - 1 + np.where(months - whole < 0.02, 0, months - whole) * lengths
+    return np.asarray(month_starts(whole, calendar) + np.minimum(within, lengths - 1))
+
+
+def _days_from_digits(numbers: Floats, units: str, calendar: str) -> Floats:
+    """Read YYYYMM, YYYYMMDD or YYYYMMDDHH, with a fraction of the last part, or years."""
+    whole, fraction = np.floor(numbers).astype(np.int64), numbers % 1
+    lengths = {len(str(number)) for number in (whole.min(), whole.max())}
+    digits = lengths.pop() if len(lengths) == 1 else 0
+    if not re.search(r"(?i)^$|^1$|y|date|calendar", units) or re.fullmatch(r"(?i)days?", units):
+        digits = 0
+    if digits == 4 and whole.max() < 3000 and ("year" in units.lower() or whole.min() >= 1500):
+        return _days_from_months(numbers * 12, 1, calendar)
+    if digits not in (6, 8, 10):
+        raise ValueError('is neither "<unit> since <date>" nor YYYYMM or YYYYMMDD')
+    if digits == 10:
+        whole, fraction = whole // 100, whole % 100 / 24
+    if digits == 6:
+        whole, fraction = whole * 100 + 1, np.zeros(len(whole))
+    month, day = whole // 100 % 100, whole % 100
+    months = whole // 10000 * 12 + month - 1
+    if not (
+        (month >= 1) & (month <= 12) & (day >= 1) & (day <= month_lengths(months, calendar))
+    ).all():
+        raise ValueError(f"has numbers that are not dates on the {calendar} calendar")
+    return np.asarray(month_starts(months, calendar) + day - 1 + fraction)

@@ -1,0 +1,95 @@
+"""Climate indices from text tables, workbooks and NetCDF, recognised by content."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from climrank.core.errors import InputError
+from climrank.inputs.formats.known import is_dataset
+from climrank.inputs.formats.signs import first_bytes, refuse_other_formats
+from climrank.inputs.grids.archive import Reading, join, scan
+from climrank.inputs.grids.variables import INDEX
+from climrank.inputs.paths import PathLike, local_path
+from climrank.inputs.tables.cells import MAX_STEPS, text_readings, workbook_sheets
+from climrank.inputs.tables.index_series import series_from
+from climrank.inputs.tables.table import NoTableError
+
+
+def read_index(path: PathLike, column: str | None = None) -> xr.DataArray:
+    """Read a climate index as a series over "time", with NaN for missing values.
+
+    Monthly values are dated on the first of their month. A file that could be read in two ways
+    is refused.
+
+    Parameters
+    ----------
+    path
+        A file or URL: a text table (year × 12, year-month-value, date-value, daily), an .xlsx
+        workbook, or NetCDF.
+    column
+        Where there are several series: the name of a column, variable, sheet or block, or the
+        column's number, from 1.
+    """
+    file = local_path(path)
+    index = _from_dataset(file, column) if is_dataset(file) else _from_table(file, column)
+    if index.isnull().all():
+        raise InputError(f"{file} holds only missing values. Download or save it again.")
+    index.attrs["source"] = file.name
+    index.encoding["sources"] = [str(file)]
+    return index
+
+
+def _from_dataset(path: Path, variable: str | None) -> xr.DataArray:
+    files = scan(path, variable, INDEX)
+    grid, steps = files[0].grid, len(files[0].times.axis)
+    if grid.size > 1:
+        raise InputError(
+            f"{path} holds a grid {dict(grid.sizes)}, not an index. Give the field to --input, "
+            "pressure to --psl, and one series over time to --covariate."
+        )
+    if steps > MAX_STEPS:
+        raise InputError(f"{path} has {steps:,} steps; an index may have {MAX_STEPS:,}. Cut it.")
+    series = join(files, {}, Reading()).squeeze(grid.dims, drop=True).astype(np.float64).load()
+    return series.assign_attrs(files[0].attrs, layout="NetCDF variable")
+
+
+def _from_table(path: Path, column: str | None) -> xr.DataArray:
+    is_workbook = first_bytes(path).startswith(b"PK\x03\x04")
+    if not is_workbook:
+        refuse_other_formats(path)
+    try:
+        index = _from_workbook(path, column) if is_workbook else _from_text(path, column)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return index.rename(index.name or path.stem)
+
+
+def _from_text(path: Path, column: str | None) -> xr.DataArray:
+    errors = []
+    for sheet in text_readings(path):
+        try:
+            return series_from(sheet, column)
+        except InputError as error:
+            errors.append(error)
+    raise min(errors, key=lambda error: isinstance(error, NoTableError))
+
+
+def _from_workbook(path: Path, column: str | None) -> xr.DataArray:
+    sheets = workbook_sheets(path)
+    if column in sheets:
+        return series_from(sheets[column], None)
+    found, errors = {}, []
+    for name, sheet in sheets.items():
+        try:
+            found[name] = series_from(sheet, column)
+        except InputError as error:
+            errors.append(error)
+    doubts = [error for error in errors if not isinstance(error, NoTableError)]
+    if not found or (doubts and column is None):
+        raise (doubts or errors)[0]
+    if len(found) > 1:
+        raise InputError(
+            f"The sheets {', '.join(found)} each hold an index. Name one as PATH:SHEET."
+        )
+    return next(iter(found.values()))

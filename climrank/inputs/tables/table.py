@@ -1,0 +1,189 @@
+"""Telling a table's data from its titles, header and notes."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from climrank.core.errors import InputError, listed
+from climrank.inputs.tables.cells import Row, Sheet
+from climrank.inputs.tables.dates import has_short_year, is_dated, is_year, named_month
+from climrank.inputs.tables.numbers import declared_codes, is_blank, is_number
+
+DATE_NAMES = {
+    "year": {"year", "yr", "yyyy", "yy", "ano", "año", "jahr", "année", "annee"},
+    "month": {"month", "mon", "mo", "mm", "mes", "mês", "monat", "mois", "seas", "season"},
+    "day": {"day", "dy", "dd", "dia", "día", "tag", "jour", "doy", "dayofyear", "day_of_year"},
+    "date": {"date", "time", "datetime", "yyyymm", "yyyymmdd", "fecha", "data", "datum"},
+}
+_ANY_DATE_NAME = set().union(*DATE_NAMES.values())
+
+
+class NoTableError(InputError):
+    """Nothing in the sheet looks like dated rows."""
+
+
+@dataclass(frozen=True)
+class Table:
+    rows: list[Row]
+    anchor: int
+    """The column that holds the year, alone or within a date."""
+    width: int
+    header: Row | None
+    titles: str
+    codes: set[float]
+    delimiter: str | None
+    column: str | None
+    """The user's choice, unless it was spent on choosing a block."""
+
+
+def find_table(sheet: Sheet, column: str | None) -> Table:
+    """Find the dated rows. A row among them that cannot be read is an error, never skipped."""
+    anchor = _anchor(sheet.rows)
+    dated = [row for row in sheet.rows if is_dated(row[anchor]) and row[0][:1] not in ("#", "%")]
+    if not dated:
+        raise NoTableError("All its dated rows are comments. Give a table of dates and values.")
+    width = max(Counter(row.width for row in dated).most_common(), key=lambda w: w[::-1])[0]
+    usual_words = Counter(map(_words, dated[:200])).most_common(1)[0][0]
+    for end in (0, -1):  # a title or a note may start with a year
+        while len(dated) > 1 and _is_prose(dated[end], anchor, width, usual_words):
+            dated.pop(end)
+
+    # NOAA PSL: the first and last year on top, the missing code alone below.
+    top = dated[0].text.split()
+    is_psl = len(dated) > 1 and dated[1].width > 12 and len(top) == 2 and all(map(is_year, top))
+    heading = dated.pop(0) if is_psl else None
+    if len(dated) < 2 and dated[0].width < 12:
+        raise NoTableError("It has only one dated row, so it may be truncated. Download it again.")
+    lines = {row.line for row in dated}
+    others = [row for row in sheet.rows if row.line not in lines and row is not heading]
+    codes = declared_codes(row.text for row in others)
+    below = [row for row in others if row.line > dated[-1].line]
+    if below and is_number(below[0].text) and (is_psl or below[0].text.startswith("-9")):
+        codes.add(float(below[0].text.replace(",", ".")))
+    if is_psl and max(row[anchor] for row in dated) < top[1]:
+        raise InputError(
+            f"It is truncated: its first line promises the years to {top[1]}, and it stops at "
+            f"{dated[-1][anchor]}. Download it again, or correct that line."
+        )
+
+    above = [row for row in others if row.line < dated[0].line]
+    header = _header(above, width)
+    for row in others:
+        _require_not_data(row, header, dated, anchor, width)
+    _require_last_line(sheet, dated, width)
+    rows, titles, column = _choose_block(dated, others, column)
+    return Table(rows, anchor, width, header, titles, codes, sheet.delimiter, column)
+
+
+def _anchor(rows: list[Row]) -> int:
+    sample = rows if len(rows) < 400 else rows[:: len(rows) // 200]
+    counts = Counter(i for row in sample for i, cell in enumerate(row.cells[:40]) if is_dated(cell))
+    short = [cell for row in sample for cell in row.cells[:3] if has_short_year(cell)]
+    if len(short) > max(counts.values(), default=0) / 2:
+        raise InputError(f"Dates such as {short[0]!r} do not give the century. Write YYYY-MM-DD.")
+    if not counts:
+        raise NoTableError(
+            "No column holds years or dates. Give a table of year × 12 months, of year, month "
+            "and value, or of date and value; in a spreadsheet, format day numbers as dates."
+        )
+    good = sorted(i for i, count in counts.items() if count >= 0.9 * max(counts.values()))
+    names = DATE_NAMES["year"] | DATE_NAMES["date"]
+    # Pressures near 1000 hPa look like years, so a name wins, and else the leftmost column.
+    return next((i for i in good if any(row[i].lower() in names for row in rows[:50])), good[0])
+
+
+def _words(row: Row) -> int:
+    return sum(
+        not (is_number(c) or is_blank(c) or is_dated(c) or named_month(c)) for c in row.cells
+    )
+
+
+def _is_prose(row: Row, anchor: int, width: int, usual_words: int) -> bool:
+    if row.width == width and not is_year(row[anchor]):
+        return False
+    numbers = sum(is_number(cell) for i, cell in enumerate(row.cells) if i != anchor)
+    return _words(row) - usual_words > numbers
+
+
+def _header(above: list[Row], width: int) -> Row | None:
+    """Pick the row of names; a row of units may stand between it and the data."""
+    near = [_uncommented(row) for row in reversed(above[-3:]) if row.width > 1]
+    named = [row for row in near if _ANY_DATE_NAME & {cell.lower() for cell in row.cells}]
+    months = [row for row in near if sum(bool(named_month(cell)) for cell in row.cells) >= 12]
+    fitting = [row for row in near if row.width == width]
+    return next(iter(months or [r for r in named if r in fitting] or named or fitting), None)
+
+
+def _uncommented(row: Row) -> Row:
+    cells = row.cells[1:] if row[0] in ("#", "%") else (row[0].lstrip("#% "), *row.cells[1:])
+    return Row(row.line, cells)
+
+
+def _require_not_data(
+    row: Row, header: Row | None, dated: list[Row], anchor: int, width: int
+) -> None:
+    if (header is not None and row.cells == header.cells) or row[0][:1] in ("#", "%"):
+        return
+    has_values = any(is_number(cell) for cell in row.cells[anchor + 1 :]) and _words(row) < 2
+    inside = dated[0].line < row.line < dated[-1].line
+    if has_values and (inside or (row.width == width and row[anchor][:1].isdecimal())):
+        raise InputError(
+            f"Line {row.line}: {row[anchor]!r} is not a date like the others. Correct it."
+        )
+
+
+def _require_last_line(sheet: Sheet, dated: list[Row], width: int) -> None:
+    """Refuse a file that stops, with no line break, in the middle of a row or of a number."""
+    last = sheet.rows[-1]
+    if last.line != sheet.unterminated_line or len(dated) < 2:
+        return
+    if last is dated[-1]:
+        columns = range(2 if width > 12 else width - 1, width)
+        numbers = [row[column] for row in dated[-25:] for column in columns]
+        *earlier, own = (len(re.sub(r"^[^.,]*", "", cell)) for cell in numbers)
+        fixed_decimals = len(set(earlier)) == 1 and len(earlier) > 5
+        is_cut = len(last.cells) < width or (fixed_decimals and own < earlier[0])
+    else:
+        is_cut = (
+            last.line == dated[-1].line + 1
+            and re.fullmatch(r"\d[\d/-]{0,8}", last.text) is not None
+        )
+    if is_cut:
+        raise InputError(
+            f"It looks truncated: line {last.line} stops short, with no line break. Download it "
+            "again or, if it is complete, end it with a line break."
+        )
+
+
+def _choose_block(
+    dated: list[Row], others: list[Row], column: str | None
+) -> tuple[list[Row], str, str | None]:
+    """CPC's files repeat the years under several titles. The standardised block is the index."""
+    blocks: list[tuple[list[str], list[Row]]] = [([], [])]
+    lines = {row.line for row in dated}
+    for row in sorted([*dated, *others], key=lambda row: row.line):
+        if row.line in lines:
+            blocks[-1][1].append(row)
+        elif blocks[-1][1]:
+            blocks.append(([row.text], []))
+        else:
+            blocks[-1][0].append(row.text)
+    titled = [(" ".join(titles), rows) for titles, rows in blocks if rows]
+    everything = " ".join(row.text for row in others)
+    if len({rows[0][0] for _, rows in titled}) < len(titled) or "STAND TAHITI" in everything:
+        wanted = [
+            block for block in titled if (column or "standardized").lower() in block[0].lower()
+        ]
+        if len(wanted) == 1:
+            return wanted[0][1], everything, None
+        if "STAND TAHITI" in everything:
+            raise InputError(
+                f"It has no {(column or 'standardized').upper()} block, so it may be truncated. "
+                "Download it again, or read the first block as PATH:ANOMALY."
+            )
+    return dated, everything, column
+
+
+def no_such_column(column: str | None, names: list[str]) -> InputError:
+    problem = f"It has no column {column!r}" if column else "It has several columns of values"
+    return InputError(f"{problem}. Name one as PATH:COLUMN, from: {listed(names, 20)}.")

@@ -1,0 +1,98 @@
+"""From the declared options to flags, and from functions to the command line."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import fields
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperCommand
+
+from climrank.core.options import SPECS, Group, JobOptions, flag, plain_types
+from climrank.core.version import __version__
+from climrank.study.options import RunOptions
+
+Command = Callable[..., None]
+
+_KEYWORD = inspect.Parameter.KEYWORD_ONLY
+
+
+def _parameter(name: str, default: object, group: Group) -> inspect.Parameter:
+    """Every flag defaults to None, "not given", so that it can be laid over a study."""
+    spec = SPECS[name]
+    declared = typer.Option(
+        *(flag(spelling) for spelling in (name, spec.alias) if spelling),
+        help=spec.help + (f" Default: {default}." if default else ""),
+        metavar=spec.metavar or None,
+        show_default=False,
+        rich_help_panel=group.value,
+    )
+    hint: Any = Annotated[plain_types()[name] | None, declared]
+    return inspect.Parameter(name, _KEYWORD, default=None, annotation=hint)
+
+
+def with_run_options(command: Command) -> Command:
+    """Spread a command's first parameter, a RunOptions, into one flag for each option."""
+    own = [p.replace(kind=_KEYWORD) for p in inspect.signature(command).parameters.values()][1:]
+    shared = [
+        _parameter(field.name, field.default, group)
+        for field in fields(JobOptions)
+        if (group := SPECS[field.name].group)
+    ]
+
+    @wraps(command)
+    def spread(**values: Any) -> None:
+        command(RunOptions.of(**{p.name: values.pop(p.name) for p in shared}), **values)
+
+    spread.__signature__ = inspect.Signature(own + shared)  # type: ignore[attr-defined]
+    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in own + shared}
+    return spread
+
+
+class _Command(TyperCommand):
+    """Shows flags in groups. Typer does that only through rich, which doubles --help's time."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        sections |= {group.value: [] for group in Group}
+        *parameters, help_flag = self.get_params(ctx)
+        for parameter in parameters:
+            usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
+            if record := parameter.get_help_record(ctx):
+                sections[getattr(parameter, "rich_help_panel", None) or usual].append(record)
+        last = [records for records in sections.values() if records][-1]
+        last += filter(None, [help_flag.get_help_record(ctx)])
+        for title, records in sections.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"climrank {__version__}")
+        raise typer.Exit
+
+
+def _top(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Where is rainfall really trending, once El Niño is accounted for?"""
+
+
+def application(commands: Iterable[Command]) -> typer.Typer:
+    app = typer.Typer(
+        name="climrank",
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,  # importing rich would double the time that --help takes
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_top)
+    for command in commands:
+        app.command(cls=_Command)(command)
+    return app

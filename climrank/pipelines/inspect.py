@@ -1,0 +1,17 @@
+"""`climrank inspect`."""
+
+from typing import Annotated, Any, cast
+
+from typer import Argument, Option
+
+
+def inspect(
+    paths: Annotated[list[str], Argument(metavar="PATH", help="A field's files, or an index.")],
+    variable: Annotated[str | None, Option(metavar="NAME", help="The variable or column.")] = None,
+    on_overlap: Annotated[str, Option(metavar="RULE", help="error, first or last.")] = "error",
+) -> None:
+    """Show what is understood of a field or an index."""
+    from climrank.inputs.facts import facts_about
+
+    for label, fact in facts_about(paths, variable, cast(Any, on_overlap)).items():
+        print(f"{label + ':':<16}{fact}")

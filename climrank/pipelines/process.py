@@ -1,0 +1,71 @@
+"""The `climrank` process: its arguments, signals and exit status."""
+
+import atexit
+import gc
+import os
+import signal
+import sys
+from typing import Any, NoReturn, cast
+
+import typer
+
+from climrank.core.errors import InputError
+from climrank.core.options import SPECS, flag
+from climrank.pipelines.console import console
+
+_MANY_PATHS = [flag(name) for name, spec in SPECS.items() if spec.many]
+
+
+def _one_path_each(arguments: list[str]) -> list[str]:
+    """Turn `--input a b` into `--input a --input b`."""
+    spread: list[str] = []
+    option = None
+    for word in arguments:
+        if word.startswith("-"):
+            option = word.partition("=")[0] if word.partition("=")[0] in _MANY_PATHS else None
+        elif option and spread[-1] != option:
+            spread.append(option)
+        spread.append(word)
+    return spread
+
+
+class _Stop(BaseException):
+    """A signal. It unwinds the stack, so that jobs are cancelled and no half file stays."""
+
+
+def _stop(number: int, frame: object) -> NoReturn:
+    signal.signal(number, signal.SIG_DFL)  # a second one ends the process at once
+    raise _Stop(number)
+
+
+def run_line(app: typer.Typer, arguments: list[str]) -> int:
+    """Run a command line, and return its exit status."""
+    try:
+        with console():
+            app(_one_path_each(arguments), prog_name="climrank")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2
+    except SystemExit as ending:
+        return int(ending.code or 0)
+    return 0
+
+
+def run_process(app: typer.Typer, arguments: list[str]) -> None:
+    os.environ["MPLBACKEND"] = "Agg"
+    # Collecting among the libraries' many objects, at import and at exit, takes half a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    for stream in (sys.stdout, sys.stderr):
+        cast(Any, stream).reconfigure(errors="backslashreplace")  # batch nodes may be ASCII only
+    try:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, _stop)
+        sys.exit(run_line(app, arguments))
+    except _Stop as stop:
+        print(
+            "Interrupted. The same command resumes from the finished work.",
+            file=sys.stderr,
+            flush=True,
+        )
+        os._exit(128 + stop.args[0])  # without waiting for the threads' running tasks

@@ -1,0 +1,27 @@
+"""`climrank summary`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from climrank.core.errors import InputError
+
+
+def summary(
+    folder: Annotated[Path, Argument(help="The --output folder of a run.")] = Path("maps"),
+    report: Annotated[bool, Option(help="Also write report.html.")] = True,
+    jobs: Annotated[
+        Path | None, Option(metavar="DIR", help="A submission's folder: mark its failed tasks.")
+    ] = None,
+) -> None:
+    """Write the tables and the report from stored results."""
+    from climrank.hpc.batch import failures
+    from climrank.outputs.tables import as_text
+    from climrank.study.folder import record_failures, summarise
+
+    failed = {} if jobs is None else failures(jobs)
+    record_failures(folder, failed)
+    print(as_text(summarise(folder, report)), end="")
+    if failed:
+        raise InputError(f"{', '.join(failed)} failed. Read the logs in {jobs}.")

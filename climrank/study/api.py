@@ -1,0 +1,88 @@
+"""The whole job as one Python call."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from climrank.analysis.alignment import as_indices
+from climrank.core.dated import as_field
+from climrank.core.errors import ClimrankWarning, InputError, diverted
+from climrank.inputs.grids.variables import PRECIPITATION, choose
+from climrank.outputs.store import open_result
+from climrank.study.held import Held
+from climrank.study.job import run_job
+from climrank.study.options import RunOptions
+
+_OBJECTS = xr.DataArray | xr.Dataset | pd.Series | pd.DataFrame
+
+
+def run(*, input: Any = None, covariate: Any = None, **options: Any) -> dict[str, xr.Dataset]:
+    """Do all that `climrank run` does, and return each scenario's result by its name.
+
+    It keeps to the memory budget, resumes unfinished work, and writes the results, the maps, the
+    tables and the report. Warnings are raised when it ends. For progress, set the logger
+    "climrank" to INFO.
+
+    Parameters
+    ----------
+    input : paths, DataArray, Dataset or Series, optional
+        The field. Without it, the study says what to read.
+    covariate : paths, or indices as `trend_test` takes them, optional
+        `soi` is another name for it.
+    **options
+        Any option of `climrank run`, with underscores: ``season="DJF"``, ``no_maps=True``.
+
+    Examples
+    --------
+    >>> import numpy as np, tempfile
+    >>> time = xr.date_range("1981-01-01", periods=360, freq="MS")
+    >>> noise = np.random.default_rng(0).normal(size=360)
+    >>> field = xr.DataArray(np.arange(360) / 120 + noise, {"time": time})
+    >>> field.attrs["synthetic"] = "true"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     results = run(input=field, no_covariate=True, scenario="a", output=folder, no_maps=True)
+    >>> int(results["a"].robust_reject)
+    1
+    """
+    if "soi" in options:
+        if covariate is not None:
+            raise InputError("soi is another name for covariate. Give one list of all the indices.")
+        covariate = options.pop("soi")
+    field = _held_field(input, options.get("variable"))
+    paths, indices = _paths_and_indices(covariate, field)
+    files = {"input": input if field is None else None, "covariate": paths}
+    given = RunOptions.read(options | files, "climrank.run")
+    messages: list[str] = []
+    try:
+        with diverted(messages.append):
+            outcome = run_job(given, Held(field, indices))
+    finally:
+        for message in messages:
+            warnings.warn(message, ClimrankWarning, stacklevel=2)
+    return {name: open_result(path) for name, path in outcome.results.items()}
+
+
+def _held_field(given: Any, variable: str | None) -> xr.DataArray | None:
+    if isinstance(given, xr.Dataset):
+        offered = {str(name): data.attrs for name, data in given.data_vars.items()}
+        name = choose(offered, variable, PRECIPITATION, "The Dataset")
+        marks = {key: given.attrs[key] for key in ("synthetic",) if key in given.attrs}
+        return as_field(given[name].assign_attrs(marks))
+    return as_field(given) if isinstance(given, _OBJECTS) else None
+
+
+def _paths_and_indices(
+    given: Any, field: xr.DataArray | None
+) -> tuple[Any, tuple[xr.DataArray, ...]]:
+    objects: Any
+    if isinstance(given, _OBJECTS | Mapping):
+        paths, objects = None, given
+    elif isinstance(given, list | tuple):
+        paths = [item for item in given if not isinstance(item, _OBJECTS)]
+        objects = [item for item in given if isinstance(item, _OBJECTS)]
+    else:
+        return given, ()
+    return paths, tuple(as_indices(objects, () if field is None else field.dims))

@@ -1,0 +1,148 @@
+"""One scenario, from its checked inputs to its result file."""
+
+import json
+import shlex
+import uuid
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+import xarray as xr
+
+from climrank.analysis.engine.blockwise import Engine, run_blockwise
+from climrank.analysis.engine.budget import Budget
+from climrank.analysis.options import Settings
+from climrank.analysis.plan import Plan, make_plan
+from climrank.core.errors import InputError, listening, warn
+from climrank.core.files import remove_partials
+from climrank.core.options import SPECS
+from climrank.core.progress import log
+from climrank.inputs.remote.download import without_secrets
+from climrank.outputs.store import read_result, recorded, result_attributes, write_result
+from climrank.study import sources
+from climrank.study.options import RunOptions
+from climrank.study.studyfile import HISTORY, Scenario
+from climrank.study.workspace import file_stamps, fingerprint, sources_of, workspace
+
+SYNTHETIC_ADVICE = (
+    "No GFDL CM2.1 files were found, so a seeded stand-in was used. For real results, put daily pr "
+    f"and monthly psl in data/{HISTORY}/ and data/<scenario>/ (see `climrank fetch`), or use "
+    "--input."
+)
+
+
+def output_folder(options: RunOptions) -> Path:
+    return Path(options.output).expanduser()
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A scenario whose inputs and options have passed every check that needs no computing."""
+
+    scenario: Scenario
+    field: xr.DataArray
+    plan: Plan
+    files: list[str]
+    stamp: str
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, scenario: Scenario, budget: Budget) -> "Prepared":
+        """Open, select and align."""
+        options = Settings.among(scenario.options)
+        warnings: list[str] = []
+        with listening(warnings.append):
+            field = sources.open_scenario_field(scenario, budget.piece_bytes)
+            covariates = sources.open_covariates(scenario, budget.piece_bytes)
+            plan = make_plan(field, covariates, options)
+        files = sources_of([field, *covariates])
+        settings = {
+            # Two functions may share a name, so work with one of the user's own is never reused.
+            name: uuid.uuid4().hex if callable(value) else value
+            for name, value in scenario.options.given().items()
+            if SPECS[name].changes_result
+        }
+        stamp = fingerprint(
+            files, [scenario.name, scenario.published, settings, scenario.held.tokens()]
+        )
+        prepared = cls(scenario, field, plan, files, stamp, warnings)
+        prepared._earlier_stamp()
+        return prepared
+
+    @property
+    def path(self) -> Path:
+        return output_folder(self.scenario.options) / f"{self.scenario.name}.nc"
+
+    def _earlier_stamp(self) -> str | None:
+        """Return the fingerprint of the result in our place. Raise if it must not be replaced."""
+        if not self.path.exists():
+            return None
+        attrs = result_attributes(self.path)
+        if attrs is None:
+            raise InputError(
+                f"{self.path} exists and is not a climrank result. Choose another --scenario name "
+                "or --output folder, so that it is not overwritten."
+            )
+        is_synthetic = self.field.attrs.get("synthetic") == "true"
+        if is_synthetic and attrs.get("synthetic") != "true":
+            raise InputError(
+                f"{self.path} is a real result, and this run would replace it with a synthetic "
+                "one. Name the real data with --data-dir or --input, or choose another --output."
+            )
+        earlier_files = set(str(attrs.get("input_files", "")).splitlines())
+        is_other = earlier_files.isdisjoint(sources_of([self.field]))
+        if (
+            self.scenario.is_named_after_input
+            and is_other
+            and attrs.get("fingerprint") != self.stamp
+        ):
+            raise InputError(
+                f"{self.path} holds the result of other files. Give this run a name of its own "
+                f"with --scenario, or replace that result with --scenario {self.scenario.name}."
+            )
+        return str(attrs.get("fingerprint"))
+
+    def compute(self, engine: Engine, given: RunOptions) -> bool:
+        """Test and write, unless the stored result is this very one. Tell whether it is new."""
+        name, options = self.scenario.name, self.scenario.options
+        scratch = Path(options.scratch).expanduser() if options.scratch else None
+        with workspace(self.path.parent, scratch, name, self.stamp, options.fresh) as work:
+            if self._earlier_stamp() == self.stamp and not options.fresh:
+                log.info("%s: already done with these inputs and options (--fresh redoes it)", name)
+                for warning in recorded(read_result(self.path), "warnings", []):
+                    warn(warning)
+                return False
+            with listening(work.note):
+                result = run_blockwise(
+                    self.field, self.plan, engine, work.finished, work.scratch, name
+                )
+            self._earlier_stamp()
+            remove_partials(self.path)
+            write_result(result.assign_attrs(self._provenance(given, work.notes())), self.path)
+        log.info("%s: wrote %s", name, self.path)
+        return True
+
+    def _provenance(self, given: RunOptions, later_warnings: list[str]) -> dict[str, str]:
+        scenario = self.scenario
+        command = without_secrets(shlex.join(["climrank", "run", *given.as_arguments()]))
+        rerun = scenario.options.but(study=None, scenario=None).given()
+        attrs = {
+            "scenario": scenario.name,
+            "command": command,
+            "history": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} climrank run",
+            "input_files": "\n".join(self.files)
+            or f"none ({'synthetic' if scenario.synthetic else 'in memory'})",
+            "input_stamp": file_stamps(self.files),
+            "working_directory": str(Path.cwd()),
+            "warnings": json.dumps(list(dict.fromkeys(self.warnings + later_warnings))),
+            "fingerprint": self.stamp,
+        }
+        if scenario.held or any(map(callable, rerun.values())):
+            attrs["command"] = f"climrank.run on objects in Python, with: {command}"
+        else:
+            attrs["run_options"] = without_secrets(json.dumps(rerun))
+        if scenario.synthetic:
+            attrs["synthetic_advice"] = SYNTHETIC_ADVICE
+        elif scenario.published:
+            attrs["published_counts"] = json.dumps(scenario.published)
+        return attrs

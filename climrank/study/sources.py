@@ -1,0 +1,60 @@
+"""Opening a scenario's field and covariates as its options say."""
+
+from typing import Any, cast
+
+import xarray as xr
+
+from climrank.core.errors import InputError, require_choice, warn
+from climrank.core.period import Period
+from climrank.core.region import Region
+from climrank.inputs import synthetic
+from climrank.inputs.grids.archive import Overlap, Reading
+from climrank.inputs.grids.field import read_field, select_field
+from climrank.inputs.grids.pieces import PIECE_BYTES
+from climrank.inputs.index import read_index
+from climrank.inputs.paths import split_column
+from climrank.inputs.pressure import DEFAULT_BASE, Definition, soi_from_pressure, station_pressures
+from climrank.study.held import in_pieces
+from climrank.study.options import RunOptions
+from climrank.study.studyfile import Scenario
+
+
+def open_scenario_field(scenario: Scenario, piece_bytes: int = PIECE_BYTES) -> xr.DataArray:
+    options = scenario.options
+    if scenario.synthetic:
+        require_choice("variable", options.variable or "pr", ["pr"])
+        period = Period.parse(options.period) if options.period else None
+        return synthetic.synthetic_field(scenario.name, Region.parse(options.region), period)
+    if (held := scenario.held.field) is not None:
+        return select_field(in_pieces(held, piece_bytes), options)
+    return read_field(options.input or [], options, piece_bytes)
+
+
+def open_covariates(scenario: Scenario, piece_bytes: int = PIECE_BYTES) -> list[xr.DataArray]:
+    options = scenario.options
+    if scenario.synthetic:
+        return [] if options.no_covariate else [synthetic.synthetic_soi(scenario.name)]
+    indices = [read_index(*split_column(given)) for given in options.covariate or []]
+    if options.psl:
+        # The stations come from the whole grid and record, whatever the region and the period.
+        reading = Reading(on_overlap=cast(Overlap, options.on_overlap), piece_bytes=piece_bytes)
+        stations = station_pressures(options.psl, options.psl_variable, reading)
+        definition = cast(Definition, options.soi_definition or "cpc")
+        soi = soi_from_pressure(*stations, base=_base(options, stations[0]), definition=definition)
+        soi.encoding["sources"] = sorted({path for s in stations for path in s.encoding["sources"]})
+        indices.insert(0, soi)
+    elif options.soi_base or options.soi_definition:
+        raise InputError("--soi-base and --soi-definition apply to --psl. Leave them out.")
+    return [*indices, *scenario.held.indices]
+
+
+def _base(options: RunOptions, pressure: xr.DataArray) -> tuple[int, int]:
+    if options.soi_base:
+        period = Period.parse(options.soi_base)
+        return period.first // 10000, period.last // 10000
+    years: Any = pressure["time"].dt.year
+    first, last = int(years.min()), int(years.max())
+    if first <= DEFAULT_BASE[0] and DEFAULT_BASE[1] <= last:
+        return DEFAULT_BASE
+    warn(f"The pressures do not cover the usual base period of the SOI, so {first}-{last} is used.")
+    return first, last

@@ -1,0 +1,87 @@
+"""A scenario's unfinished work, kept under a fingerprint of all that it depends on."""
+
+import hashlib
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import xarray as xr
+
+from climrank.core.errors import InputError
+from climrank.core.files import locked, write_whole
+from climrank.study.held import files_behind
+
+STATE = ".climrank"
+"""The folder, in the output folder, for locks and unfinished work."""
+
+
+def _digest(text: str, length: int = 16) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:length]
+
+
+@cache
+def _code_digest() -> str:
+    """The version number alone would miss an upgrade between releases."""
+    package = Path(__file__).parent.parent
+    return _digest("".join(path.read_text("utf-8") for path in sorted(package.rglob("*.py"))))
+
+
+def sources_of(arrays: list[xr.DataArray]) -> list[str]:
+    return [str(Path(name).absolute()) for a in arrays for name in files_behind(a)]
+
+
+def file_stamps(names: list[str]) -> str:
+    """Digest the files' sizes and times. The change time moves even if a copy kept the other."""
+    paths = (
+        p for name in names for p in [Path(name), *sorted(Path(name).rglob("*"))] if p.is_file()
+    )
+    found = ((path.resolve(), path.stat()) for path in paths)
+    return _digest(repr([(str(p), s.st_size, s.st_mtime_ns, s.st_ctime_ns) for p, s in found]))
+
+
+def fingerprint(names: list[str], settings: object) -> str:
+    return _digest(json.dumps([_code_digest(), file_stamps(names), settings], sort_keys=True))
+
+
+@dataclass(frozen=True)
+class Workspace:
+    finished: Path
+    scratch: Path
+
+    def note(self, warning: str) -> None:
+        """Keep a warning, since a resumed run will not read the values that caused it."""
+        with suppress(InputError):  # a full disk is reported by the next result that is written
+            write_whole(self.finished / f"{_digest(warning)}.warning", warning)
+
+    def notes(self) -> list[str]:
+        return sorted(path.read_text("utf-8") for path in self.finished.glob("*.warning"))
+
+
+@contextmanager
+def workspace(
+    output: Path, scratch: Path | None, name: str, stamp: str, fresh: bool
+) -> Iterator[Workspace]:
+    """Yield the folders for this work. They outlast an interruption, but not success."""
+    own = _digest(f"{output.resolve()}/{name}", 12)
+    roots = (
+        output / STATE / f"blocks-{own}",
+        (scratch or output / STATE) / f"climrank-scratch-{own}",
+    )
+    with locked(output / STATE / f"{own}.lock"):
+        for root in roots:
+            for earlier in root.glob("*"):
+                if fresh or earlier.name != stamp:
+                    shutil.rmtree(earlier, ignore_errors=True)
+            for partial in root.rglob(".*.partial"):
+                partial.unlink(missing_ok=True)
+        try:
+            yield Workspace(roots[0] / stamp, roots[1] / stamp)
+        except Exception:
+            shutil.rmtree(roots[1], ignore_errors=True)  # it may be what filled the disk
+            raise
+        for root in roots:
+            shutil.rmtree(root, ignore_errors=True)

@@ -1,0 +1,62 @@
+"""What was written against a release, or stored with one, keeps working."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import climrank
+from tests import samples
+from tests.releases.surface import surface
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+
+
+@each_release
+def test_names_arguments_and_flags_are_all_there(release):
+    now = surface()
+    for name, parts in json.loads((release / "surface.json").read_text()).items():
+        assert name in now
+        assert {part: now[name].get(part) for part in parts} == parts, name
+        added = [now[name][part] for part in now[name].keys() - parts.keys()]
+        assert all(part["default"] != "required" for part in added), name
+
+
+def test_the_error_and_the_warning_keep_their_first_address():
+    from climrank.errors import ClimrankWarning, InputError
+
+    assert (InputError, ClimrankWarning) == (climrank.InputError, climrank.ClimrankWarning)
+
+
+@each_release
+def test_its_job_scripts_and_study_file_still_run(release, here, own_data):
+    shutil.copy(release / "study.toml", here)
+    jobs = here / "maps/jobs/old"
+    jobs.mkdir(parents=True)
+    (jobs / "scenarios.json").write_text('["wet", "peaks"]')
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    for script, task in (("tasks", "0"), ("tasks", "1"), ("summary", "")):
+        text = (release / f"{script}.sh").read_text().replace("@HERE@", str(here))
+        environment = os.environ | {"PATH": path, "SLURM_ARRAY_TASK_ID": task}
+        subprocess.run(["bash", "-c", text], env=environment, check=True)
+    assert all(name in (jobs / "summary.log").read_text() for name in ("wet", "peaks"))
+    wanted = climrank.trend_test(samples.rain(), samples.index(), season="DJF", alpha=0.2, lag=1)
+    xr.testing.assert_equal(climrank.open_result("maps/wet.nc").statistic, wanted.statistic)
+
+
+@each_release
+def test_its_variables_keep_their_order_attributes_and_values(release):
+    stored = climrank.open_result(release / "synthetic_wet.nc")
+    now = climrank.trend_test(samples.rain(), samples.index(), season="DJF", alpha=0.2)
+    assert list(now.data_vars)[: len(stored.data_vars)] == list(stored.data_vars)
+    for name, variable in stored.data_vars.items():
+        xr.testing.assert_allclose(now[name], variable, rtol=1e-10)
+        assert now[name].dtype == variable.dtype
+        np.testing.assert_equal(now[name].attrs, variable.attrs)
