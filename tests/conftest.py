@@ -1,3 +1,4 @@
+import gzip
 import os
 import threading
 import time
@@ -50,7 +51,7 @@ def server(tmp_path, monkeypatch):
     """An HTTP server on loopback. `script` lists how it misbehaves on the next requests."""
     monkeypatch.setattr("climrank.inputs.remote.download.FIRST_PAUSE", 0.01)
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
-    state = SimpleNamespace(files={}, script=[], requests=[])
+    state = SimpleNamespace(files={}, script=[], requests=[], ranges=False, sent=0)
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
@@ -60,10 +61,30 @@ def server(tmp_path, monkeypatch):
                 return time.sleep(1)
             if fault == "busy" or body is None:
                 return self.send_error(503 if fault else 404)
-            self.send_response(200)
-            self.send_header("Content-Length", str(len(body)))
+            status, headers = 200, {"ETag": f'"{hash(body)}"'} if state.ranges else {}
+            asked = self.headers.get("Range") if state.ranges else None
+            if asked and self.headers.get("If-Range", headers["ETag"]) == headers["ETag"]:
+                first = int(asked[6:-1])
+                span = f"{first}-{len(body) - 1}" if first < len(body) else "*"
+                headers["Content-Range"] = f"bytes {span}/{len(body)}"
+                status, body = 206 if first < len(body) else 416, body[first:]
+            if fault in ("later", "pending"):
+                status, body, headers = (
+                    429 if fault == "later" else 202,
+                    b"Wait",
+                    {"Retry-After": 1},
+                )
+            if "gzip" in str(fault):
+                body, headers["Content-Encoding"] = gzip.compress(body), "gzip"
+            if "unsized" not in str(fault):
+                headers["Content-Length"] = len(body)
+            self.send_response(status)
+            for header in headers.items():
+                self.send_header(*header)
             self.end_headers()
-            self.wfile.write(body[: len(body) // 2] if fault == "cut" else body)
+            sent = body[: len(body) // 2] if "cut" in str(fault) else body
+            state.sent += len(sent)
+            self.wfile.write(sent)
 
         def log_message(self, *_):
             pass

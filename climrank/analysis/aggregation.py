@@ -7,10 +7,11 @@ import xarray as xr
 
 from climrank.analysis.options import Aggregate, Frequency, Settings
 from climrank.core.arrays import Array, Floats, Ints, Mask, run_starts
-from climrank.core.errors import InputError, warn
+from climrank.core.errors import InputError, listed, warn
+from climrank.core.precipitation import is_precipitation
 from climrank.core.schema import DEFAULT_WET_THRESHOLD
-from climrank.core.timeaxis import Step, TimeAxis, month_lengths, month_starts
-from climrank.core.units import is_precipitation, mm_per_day, water_unit
+from climrank.core.timeaxis import Step, TimeAxis, month_label, month_lengths, month_starts
+from climrank.core.units import is_rate, mm_per_day, water_unit
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,13 @@ class Periods:
                 "shorter one with --resample, or a longer --period."
             )
         if not complete.all():
-            warn(f"Dropped {np.sum(~complete)} of {len(first)} {frequency} periods as incomplete.")
+            names = (
+                month_label(m)[: 4 if length == 12 and m % 12 == 0 else 7] for m in first[~complete]
+            )
+            warn(
+                f"Dropped {np.sum(~complete)} of {len(first)} {frequency} periods as incomplete: "
+                f"those that start in {listed(names, 8)}."
+            )
         kept = np.repeat(complete, counts)
         return cls(kept, first[complete], length, run_starts(labels[kept]))
 
@@ -154,9 +161,16 @@ def _total(units: str | None, axis: TimeAxis, step: Step) -> tuple[str | None, F
             f"Monthly values in {units!r} are added up as monthly totals. If they are daily rates, "
             f"as in GPCP and ERA5, the totals are 30 times too small: give --units {units}/day."
         )
-    if unit is None or not unit.per:
-        return units, 1.0
-    if unit.per == "mon" and step.months:
+    if unit is None and units is not None and is_rate(units):
+        raise InputError(
+            f"Cannot total values in {units!r}, a rate that does not convert to mm. Resample to a "
+            "mean instead or, if the label is wrong, give --units."
+        )
+    if unit is None or (not unit.per and unit.millimetres != 1 and str(units).isalpha()):
+        return units, 1.0  # such as metres and inches
+    if not unit.per:
+        return "mm", unit.millimetres
+    if unit.per == "month" and step.months:
         return "mm", unit.millimetres
     factor = unit.to_mm_per_day(step)
     if factor is None:

@@ -11,6 +11,7 @@ from climrank.core.arrays import Floats, Ints, Mask, group_means
 from climrank.core.axes import time_coordinate
 from climrank.core.dated import with_dates
 from climrank.core.errors import InputError, warn
+from climrank.core.origin import is_free_running
 from climrank.core.timeaxis import (
     INTERVAL_MONTHS,
     TimeAxis,
@@ -80,6 +81,22 @@ def notice_doubtful_years(time: xr.DataArray, axis: TimeAxis) -> None:
             "from January to December. If they stand for other months, give the finer data with "
             "--season and --resample, or a file with time bounds."
         )
+
+
+def notice_foreign_indices(
+    field: xr.DataArray, axis: TimeAxis, indices: list[xr.DataArray]
+) -> None:
+    """Warn if a model's rain meets an index from a file that shows no sign of being the model's."""
+    if not is_free_running(field.attrs, axis.calendar):
+        return
+    for index in indices:
+        calendar = TimeAxis.of(time_coordinate(index, "A covariate").to_numpy()[:1]).calendar
+        if "layout" in index.attrs and not is_free_running(index.attrs, calendar):
+            warn(
+                f"The field looks like a model run, and {index_name(index)} like an observed "
+                "index. A model's El Niño years are not the observed ones, so such an index "
+                "adjusts for nothing. Compute it from the same run's pressure with --psl."
+            )
 
 
 def align(index: xr.DataArray, axis: TimeAxis, spans: tuple[Ints, Ints], lag: int) -> xr.Variable:

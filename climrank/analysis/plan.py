@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
+from itertools import accumulate
 
 import numpy as np
 import xarray as xr
@@ -17,11 +18,16 @@ from climrank.analysis.alignment import (
     covered_steps,
     month_spans,
     notice_doubtful_years,
+    notice_foreign_indices,
 )
+from climrank.analysis.losses import Losses
 from climrank.analysis.options import Settings
+from climrank.core.amounts import could_be_running
 from climrank.core.arrays import Array, Floats, Ints
 from climrank.core.axes import time_coordinate
 from climrank.core.errors import InputError, warn
+from climrank.core.gate import Gate
+from climrank.core.running import RunningCheck, minutes_of_day, tolerance_for
 from climrank.core.schema import MIN_YEARS
 from climrank.core.timeaxis import Step, TimeAxis, month_starts
 from climrank.stats.robust import Cells
@@ -44,8 +50,24 @@ class Plan:
     covariates: xr.Variable
     """Shape (..., STEP, COVARIATE), on the steps of the series under test."""
     years: Ints
-    aggregation: Aggregation
+    series: "SeriesMaker"
     kernel: TrendKernel
+    losses: Losses | None
+
+    @property
+    def aggregation(self) -> Aggregation:
+        return self.series.aggregation
+
+    @property
+    def columns(self) -> dict[str, slice]:
+        """Where each thing lies in a series' row of results."""
+        widths = self.kernel.widths | ({"losses": self.losses.width} if self.losses else {})
+        ends = accumulate(widths.values())
+        return {k: slice(end - n, end) for (k, n), end in zip(widths.items(), ends, strict=True)}
+
+    @property
+    def width(self) -> int:
+        return int(max(place.stop for place in self.columns.values()))
 
     def select(self, field: xr.DataArray) -> xr.DataArray:
         """Keep the steps that take part."""
@@ -56,13 +78,33 @@ class Plan:
     @property
     def tester(self) -> Callable[[Array, Array], Floats]:
         """The function of values and covariates that goes to the workers."""
-        return partial(_test, self.aggregation, self.kernel)
+        return partial(_test, self.series, self.kernel, self.losses)
+
+
+@dataclass(frozen=True)
+class SeriesMaker:
+    """From a field's values, on the last axis, to the series under test."""
+
+    gate: Gate | None
+    running_check: RunningCheck | None
+    aggregation: Aggregation
+
+    def checked(self, values: Array) -> Array:
+        if self.running_check is not None:
+            self.running_check(values)
+        return values if self.gate is None else self.gate(values)
+
+    def __call__(self, values: Array) -> Array:
+        return self.aggregation(self.checked(values))
 
 
 def _test(
-    aggregation: Aggregation, kernel: TrendKernel, values: Array, covariates: Array
+    maker: SeriesMaker, kernel: TrendKernel, losses: Losses | None, values: Array, covariates: Array
 ) -> Floats:
-    return kernel(aggregation(values), covariates)
+    values = maker.checked(values)
+    series = maker.aggregation(values)
+    results = kernel(series, covariates)
+    return np.concatenate([results, losses.note(values, series)], axis=-1) if losses else results
 
 
 def make_plan(field: xr.DataArray, covariates: Covariates, options: Settings) -> Plan:
@@ -76,6 +118,7 @@ def make_plan(field: xr.DataArray, covariates: Covariates, options: Settings) ->
     indices = [_on_grid(index, field, time.dims[0]) for index in indices]
     if indices:
         notice_doubtful_years(time, whole)
+        notice_foreign_indices(field, whole, indices)
     aligned = [align(index, whole, spans, options.lag)[..., steps] for index in indices]
     covered = covered_steps(indices, aligned, whole[steps], options.lag)
     steps, stacked = steps[covered], _stack(aligned, len(steps))[..., covered, :]
@@ -94,9 +137,15 @@ def make_plan(field: xr.DataArray, covariates: Covariates, options: Settings) ->
     # A season that crosses New Year belongs to the year in which it ends.
     years = (last + 12 - (options.months[-1] if options.months else _last_month(last))) // 12
     if options.robust and len(np.unique(years)) < MIN_YEARS:
+        spanned = len(np.unique(whole.year))
+        cause = (
+            f"the record ({whole[steps].span()}) is shorter"
+            if spanned < MIN_YEARS
+            else f"only {len(np.unique(years))} of the record's {spanned} are left to test"
+        )
         warn(
-            f"The robust test, the FDR and the slope need {MIN_YEARS} years, and the record "
-            f"({whole[steps].span()}) is shorter. Only the paper's test is given."
+            f"The robust test, the FDR and the slope need {MIN_YEARS} years, and {cause}. Only the "
+            "paper's test is given."
         )
     options.null.require_feasible(len(days), field.size // len(whole))
     kernel = TrendKernel(
@@ -108,9 +157,18 @@ def make_plan(field: xr.DataArray, covariates: Covariates, options: Settings) ->
         confidence=options.confidence,
     )
     axis = whole[steps]
-    aggregation = Aggregation.of(field, axis, step, periods, options)
+    check = None
+    if could_be_running(field):
+        tolerance = tolerance_for(field.attrs.get("units"))
+        check = RunningCheck(str(field.name), minutes_of_day(axis[:4000]), tolerance)
+    maker = SeriesMaker(
+        Gate.of(field, step), check, Aggregation.of(field, axis, step, periods, options)
+    )
+    losses = None
+    if periods is not None and options.resampling:
+        losses = Losses(periods.starts, years, options.resampling[0])
     return Plan(
-        options, time.dims[0], steps, axis, step, indices, stacked, years, aggregation, kernel
+        options, time.dims[0], steps, axis, step, indices, stacked, years, maker, kernel, losses
     )
 
 

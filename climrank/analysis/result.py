@@ -8,10 +8,10 @@ import xarray as xr
 
 from climrank.analysis.alignment import index_name
 from climrank.analysis.plan import Plan
+from climrank.analysis.wholemap import WholeMap
 from climrank.core.region import IN_REGION
 from climrank.core.schema import TESTS, VARIABLES, Variable
 from climrank.core.version import RESULT_FORMAT, __version__
-from climrank.stats.fdr import benjamini_hochberg
 
 FIELD = "__field"
 
@@ -20,14 +20,22 @@ def assemble(packed: xr.Variable, field: xr.DataArray, plan: Plan) -> xr.Dataset
     """Build the result from the kernel's output, whose last dimension is FIELD. Stays lazy."""
     grid = field.isel({plan.time_dim: 0}, drop=True)
     timeless = {k: c for k, c in grid.coords.items() if plan.time_dim not in field[k].dims}
-    found = {name: packed[..., i] for i, name in enumerate(plan.kernel.fields)}
+    step, data = WholeMap(plan), packed.data
+    if packed.chunks is None:
+        data = step(data)
+    else:
+        chunks = (*packed.shape[:-1], len(step.names))
+        whole = data.rechunk(-1).map_blocks(step, chunks=chunks, meta=data._meta)
+        data = whole.rechunk((*packed.chunks[:-1], -1))
+    found = {k: xr.Variable(packed.dims[:-1], data[..., i]) for i, k in enumerate(step.names)}
     if IN_REGION in timeless:
         inside = timeless.pop(IN_REGION).variable
         for name, values in found.items():
             outside = VARIABLES[name].outside
             found[name] = values.where(inside, np.nan if outside is None else int(outside))
     if plan.options.robust:
-        found |= _false_discoveries(found["robust_p_value"])
+        smallest = found["fdr_p_value"].fillna(np.inf).min()
+        found["field_p_value"] = smallest.where(smallest <= 1)
     levels = plan.options.as_record()
     for test in TESTS.values():
         if test.p_value in found:
@@ -39,18 +47,6 @@ def assemble(packed: xr.Variable, field: xr.DataArray, plan: Plan) -> xr.Dataset
     for coordinate in coordinates.values():  # the variables that these name are not carried over
         coordinate.attrs = {k: v for k, v in coordinate.attrs.items() if k != "bounds"}
     return xr.Dataset(variables, coordinates, _global_attributes(field, plan))
-
-
-def _false_discoveries(robust: xr.Variable) -> dict[str, xr.Variable]:
-    whole_map = robust if robust.chunks is None else robust.chunk(-1)
-    adjusted = xr.apply_ufunc(
-        benjamini_hochberg, whole_map, dask="parallelized", output_dtypes=[float]
-    )
-    smallest = adjusted.fillna(np.inf).min()
-    return {
-        "fdr_p_value": adjusted if robust.chunks is None else adjusted.chunk(robust.chunksizes),
-        "field_p_value": smallest.where(smallest <= 1),
-    }
 
 
 def _describe(variable: Variable, values: xr.Variable, plan: Plan) -> xr.Variable:

@@ -10,7 +10,7 @@ from climrank.analysis.result import assemble
 from climrank.analysis.trend import apply_kernel
 from climrank.core.arrays import Floats
 from climrank.core.axes import FAR, nearest, time_coordinate
-from climrank.core.dated import as_field
+from climrank.core.dated import as_tested
 from climrank.core.errors import InputError, warn
 from climrank.stats.robust import Cells
 
@@ -20,9 +20,10 @@ def gridpoint_story(
     covariates: Covariates,
     at: tuple[float, float] | None,
     options: Settings,
+    accumulated: str | None = None,
 ) -> xr.Dataset:
     """Test the series nearest to (longitude, latitude), and add `yearly` and `yearly_index`."""
-    field = as_field(field)
+    field = as_tested(field, accumulated)
     if at is not None:
         if np.shape(at) != (2,):
             raise InputError(f"`at` must be (longitude, latitude), not {at!r}.")
@@ -49,7 +50,7 @@ def gridpoint_story(
         raise InputError("This figure shows the slope, so it cannot be drawn with robust=False.")
     if result["n_valid"] == 0:
         raise InputError("That gridpoint has no data. Choose another.")
-    values = np.asarray(plan.aggregation(series.to_numpy()), dtype=float)
+    values = np.asarray(plan.series(series.to_numpy()), dtype=float)
     indices = [_yearly(cells, column) for column in plan.covariates.to_numpy().T]
     return result.assign(
         yearly=("year", _yearly(cells, values)),

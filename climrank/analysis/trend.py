@@ -10,7 +10,7 @@ from climrank.analysis.alignment import STEP, Covariates
 from climrank.analysis.options import Settings
 from climrank.analysis.plan import COVARIATE, Plan, make_plan
 from climrank.analysis.result import FIELD, assemble
-from climrank.core.dated import as_field
+from climrank.core.dated import as_tested
 from climrank.stats.resampling import Method, as_seed
 from climrank.stats.scores import ScoreForm, Scores
 
@@ -26,6 +26,7 @@ def trend_test(
     season: str | None = None,
     resample: str | None = None,
     wet_threshold: float | None = None,
+    accumulated: str | None = None,
     lag: int = 0,
     min_coverage: float = 0.7,
     scores: Scores = "wilcoxon",
@@ -59,6 +60,9 @@ def trend_test(
         Incomplete periods are dropped.
     wet_threshold : float, optional
         Days below this many mm/day count as dry. For "-wetdays" the default is 1.
+    accumulated : {"daily", "run", "no"}, optional
+        Whether the values are running totals that restart each day, or never. By default that is
+        seen from the values; in a dask array, which is not read here, it is an error on computing.
     lag : int
         The months by which the covariates lead the field.
     min_coverage : float
@@ -83,7 +87,7 @@ def trend_test(
     (1, 1)
     """
     options = Settings.among(locals() | {"seed": as_seed(rng)})
-    field = as_field(field)
+    field = as_tested(field, accumulated)
     plan = make_plan(field, covariates, options)
     series = plan.select(field).variable
     if series.chunks is not None and len(series.chunksizes[plan.time_dim]) > 1:
@@ -108,7 +112,7 @@ def apply_kernel(series: xr.Variable, plan: Plan) -> xr.Variable:
         output_core_dims=[[FIELD]],
         dask="parallelized",
         output_dtypes=[float],
-        dask_gufunc_kwargs={"output_sizes": {FIELD: len(plan.kernel.fields)}},
+        dask_gufunc_kwargs={"output_sizes": {FIELD: plan.width}},
         keep_attrs=False,
     )
     return packed

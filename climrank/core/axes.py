@@ -34,6 +34,8 @@ def _evidence(kind: str, name: Hashable, variable: xr.Variable) -> int:
     units = str(variable.attrs.get("units", "")).lower().replace("_", "").replace(" ", "")
     if variable.dtype.kind not in "fiu" or standard.startswith(("grid_", "projection_")):
         return 0
+    if units in ("m", "km", "meters", "metres"):
+        return 0
     compass = units.removeprefix("degrees").removeprefix("degree")
     if standard == kind or (units.startswith("degree") and compass in _COMPASS[kind]):
         return 2

@@ -6,7 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from climrank.core.amounts import as_amounts, with_end_stamps_moved
+from climrank.core.axes import time_coordinate
 from climrank.core.errors import InputError
+from climrank.core.places import located
 from climrank.core.timeaxis import TimeAxis, is_dates, month_starts
 
 _YEAR_NAMES = {"year", "years", "yr", "ano", "año", "water_year", "season_year"}
@@ -68,3 +71,12 @@ def _from_series(series: "pd.Series[Any]") -> xr.DataArray:
     values = series.to_numpy() if is_plain else series.to_numpy(float, na_value=np.nan)
     dim = str(index.name) if str(index.name).lower() in _YEAR_NAMES else "time"
     return xr.DataArray(values, {dim: index.to_numpy()}, dim, series.name, dict(series.attrs))
+
+
+def as_tested(data: Any, accumulated: str | None) -> xr.DataArray:
+    """Give a caller's field the care that files get, as far as that reads no dask array."""
+    field = located(as_field(data))
+    time = time_coordinate(field)
+    if "bounds" in time.attrs | time.encoding:
+        field = with_end_stamps_moved(field, "the field", is_sure_of_loss=False)
+    return as_amounts(field, accumulated)

@@ -4,16 +4,22 @@ import errno
 import glob
 import os
 import shutil
+import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from climrank.core.errors import InputError
+from climrank.core.progress import log
+
+if sys.platform != "win32":
+    import fcntl
 
 LOCK_ADVICE = (
-    "Close the program that has it open or, on a file system without locks (common on Lustre and "
-    "NFS), set HDF5_USE_FILE_LOCKING=FALSE."
+    "Close the program that is writing it or, if the file system's locks are at fault, set "
+    "HDF5_USE_FILE_LOCKING=FALSE."
 )
 _SUFFIX = ".partial"
 
@@ -68,17 +74,48 @@ def writing_to(path: Path) -> Iterator[None]:
         ) from error
 
 
-@contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Take turns with other processes, where the file system has locks."""
-    from filelock import FileLock
+def _try_lock(file: IO[bytes], how: int) -> bool | None:
+    """Return whether the lock was got; None if the file system has no locks."""
+    try:
+        fcntl.flock(file, how)
+    except BlockingIOError:
+        return False
+    except OSError:  # ENOLCK, EOPNOTSUPP, ENOSYS and the kernel's own 524 have all been seen
+        return None
+    return True
 
-    lock = FileLock(path)
+
+def lock_state(path: Path) -> bool | None:
+    """Tell whether a file can be locked for reading now; None if its file system has no locks."""
+    try:
+        with path.open("rb") as file:
+            return sys.platform == "win32" or _try_lock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError:
+        return True
+
+
+def can_lock(path: Path) -> bool:
+    return lock_state(path) is not None
+
+
+@contextmanager
+def locked(path: Path, what: str) -> Iterator[None]:
+    """Take turns with other processes. Without locks, files are still replaced atomically.
+
+    No marker file stands in for a lock: one left by a job killed on another node would block
+    every later run.
+    """
     with writing_to(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with suppress(NotImplementedError):  # files are still replaced atomically without it
-            lock.acquire()
-    try:
+        file = path.open("ab")
+    with file:
+        if sys.platform != "win32" and _try_lock(file, fcntl.LOCK_EX | fcntl.LOCK_NB) is False:
+            log.info("Waiting for another climrank process, which is busy with %s ...", what)
+            _try_lock(file, fcntl.LOCK_EX)
         yield
-    finally:
-        lock.release()
+
+
+def cache_folder() -> Path:
+    import platformdirs
+
+    return Path(os.environ.get("CLIMRANK_CACHE") or platformdirs.user_cache_dir("climrank"))

@@ -73,6 +73,12 @@ class FieldOptions(Options):
     missing_value: list[float] | None = option(
         None, FILES, "NUMBER", "An undeclared code for missing data."
     )
+    accumulated: str | None = option(
+        None,
+        FILES,
+        "HOW",
+        "Running totals that restart daily, or a run's; or no. Default: as seen.",
+    )
     on_overlap: str = option(
         "error", FILES, "RULE", "For one time with two values: error, first or last."
     )
@@ -120,7 +126,11 @@ class MachineOptions(Options):
         None, MACHINE, "DIR", "For data larger than memory. Default: --output.", path="own"
     )
     scheduler: str = setting(
-        "threads", MACHINE, "WHICH", "threads, local, an address, or a site profile."
+        "threads",
+        MACHINE,
+        "WHICH",
+        "threads, local, a scheduler's address or file, or a site profile.",
+        alias="scheduler_file",
     )
 
 

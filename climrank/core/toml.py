@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from climrank.core.errors import InputError, unknown
+from climrank.core.errors import InputError, unknown, warn
 
 Record = TypeVar("Record")
 
@@ -18,7 +18,12 @@ def load_toml(path: Path) -> dict[str, Any]:
     try:
         raw = path.read_bytes()
         is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomllib.loads(raw.decode("utf-16" if is_wide else "utf-8-sig"))
+        try:
+            text = raw.decode("utf-16" if is_wide else "utf-8-sig")
+        except UnicodeDecodeError:
+            text = raw.decode("cp1252")
+            warn(f"{path} is not UTF-8, and is read as Windows-1252. Check any accents in names.")
+        return tomllib.loads(text)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     except UnicodeDecodeError:
@@ -47,6 +52,6 @@ def as_record(table: object, kind: type[Record], where: str, also: tuple[str, ..
         takes_list = "list[" in str(hints[key])
         values[key] = [value] if takes_list and not isinstance(value, list) else value
     try:
-        return msgspec.convert(values, kind)
+        return msgspec.convert(values, kind, strict=False)
     except msgspec.ValidationError as error:
         raise InputError(f"{where}: {str(error).replace('$.', '')}. Correct that value.") from None

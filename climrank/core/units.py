@@ -1,40 +1,46 @@
-"""Units of precipitation: what they mean in millimetres."""
+"""Units of precipitation: what they mean in millimetres. UDUNITS reads the grammar."""
 
 import re
-from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
+from itertools import product
+from typing import Literal
 
 from climrank.core.timeaxis import Step
 
-_DEPTHS = {"kgm-2": 1.0, "mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
-_DAYS = {"s": 1 / 86400, "min": 1 / 1440, "h": 1 / 24, "d": 1.0}
 _SPELLINGS = {
-    r"\*\*|\^|[(){}]|of water( equivalent)?": "",
+    r"(?<=[a-z])_(?=[a-z])": " ",
+    r"(of )?(liquid )?water( equivalent)?|h2o|\bw\.?e\b\.?|\blwe\b|[{}]": " ",
     r"\bper\b": "/",
-    r"millimet(er|re)s?": "mm",
-    r"centimet(er|re)s?": "cm",
-    r"met(er|re)s?": "m",
-    r"inch(es)?": "in",
-    r"sec(ond)?s?": "s",
-    r"hours?|hrs?": "h",
-    r"days?|dy|dia": "d",
-    r"months?": "mon",
-    r"years?": "yr",
-    r"[\s.*·_]": "",
-    r"^kg/m2s$": "kg/m2/s",
-    r"/m2": "m-2",
-    r"/([a-z]+)$": r"\1-1",
+    r"tenths? (of )?(an? )?": "0.1 ",
+    r"hundredths? (of )?(an? )?": "0.01 ",
+    r"/ ?(time ?)?step$": "",
+    r"(?<=[a-z])\((-?\d)\)": r"\1",
+    r"(\*\*|\^)\((-?\d)\)": r"\2",
+    r"\bkg(?=m)": "kg ",
+    r"^(mm|cm|m|in)(?=(s|sec|d|day|h|hr|mon|month|yr)(\^|\*\*)?-1$)": r"\1 ",
+    r"(?<=\d)(?=[a-z])(?!e[-+]?\d)": " ",
+    r"\b(dy|d[ií]a|jour|tag)\b": "d",
+    r"\bhrs\b": "h",
+    r"\bsecs\b": "s",
+    r"\bpentads?\b": "(5 d)",
+    r"\b(mon?|mth|m[eê]s|mois|monat)\b|(?<=^mm/)m$": "month",
+    r"\b(y|a|yr|a[nñ]o|an|annum|jahr)\b": "year",
+    r"\s*([/*])\s*": r"\1",
+    r"\s+": " ",
 }
-_PRECIPITATION_NAMES = {"pr", "tp", "pre", "ppt", "rr", "pcp", "apcp", "prate", "prcp", "mtpr"}
+"""What people write, and UDUNITS either refuses or reads otherwise."""
+_SUPERSCRIPTS = str.maketrans("³²¹⁻−·", "321-- ")
+
+Per = Literal["", "d", "month", "year"]
 
 
 @dataclass(frozen=True)
 class WaterUnit:
-    """A depth of water, per `per` ("s", "d", "mon", ...) or, if that is empty, per time step."""
+    """A depth of water per day, calendar month or calendar year; or else, per time step."""
 
     millimetres: float
-    per: str
+    per: Per
 
     def to_mm_per_day(self, step: Step) -> float | None:
         """Return the factor to mm/day, or None if there is no single, certain one.
@@ -42,31 +48,49 @@ class WaterUnit:
         A bare depth counts as the total of a step up to a day. On monthly data it is left
         alone: files such as GPCP's say "mm" and hold mm/day.
         """
-        if self.per in _DAYS:
-            return self.millimetres / _DAYS[self.per]
+        if self.per == "d":
+            return self.millimetres
         return self.millimetres * step.per_day if not self.per and step.per_day else None
 
 
 def water_unit(units: object) -> WaterUnit | None:
-    """Understand "kg m-2 s-1", "mm/day", "m" and their other spellings."""
-    text = str(units).lower().translate(str.maketrans("²¹⁻−", "21--"))
+    """Understand a depth, a mass or a volume of water on an area, or a rate of those."""
+    return None if units is None else _parse(str(units))
+
+
+@cache
+def _parse(units: str) -> WaterUnit | None:
+    import cf_units
+
+    text = units.lower().translate(_SUPERSCRIPTS).strip()
     for pattern, replacement in _SPELLINGS.items():
-        text = re.sub(pattern, replacement, text)
-    match = re.fullmatch(r"(kgm-2|mm|cm|m|in)(?:(s|min|h|d|mon|yr)-1)?", text)
-    return WaterUnit(_DEPTHS[match[1]], match[2] or "") if match else None
+        text = re.sub(pattern, replacement, text).strip()
+    over, _, under = text.partition("/")
+    # To UDUNITS, "mm/24 h" is a length times a time. Its writer divides by all that follows.
+    readings = [text, f"{over}/({under.replace('/', ' ')})"]
+    rate: Per = "month" if "month" in text else "year" if "year" in text else "d"
+    pers: tuple[Per, ...] = ("", rate)
+    for reading, water, per in product(readings, ("mm", "kg m-2"), pers):
+        try:
+            with cf_units.suppress_errors():
+                unit, target = cf_units.Unit(reading), cf_units.Unit(f"{water}/{per or 1}")
+                # UDUNITS would also "convert" a unit to its reciprocal.
+                if unit.is_udunits() and (unit / target).is_dimensionless():
+                    return WaterUnit(float(f"{unit.convert(1.0, target):.13g}"), per)
+        except ValueError:
+            continue
+    return None
+
+
+def is_rate(units: object) -> bool:
+    """Tell whether units are per time or, if they cannot be read, per anything."""
+    unit = water_unit(units)
+    if unit is not None:
+        return bool(unit.per)
+    return re.search(r"(?i)/|\bper\b|[-−⁻][1¹]\b|\bW\b", str(units)) is not None
 
 
 def mm_per_day(units: object, step: Step) -> float | None:
     """Return the factor from a unit of precipitation to mm/day, if there is one."""
     unit = water_unit(units)
     return None if unit is None else unit.to_mm_per_day(step)
-
-
-def is_precipitation(name: Hashable, attrs: Mapping[Any, Any]) -> bool:
-    """Tell from its names whether a variable is precipitation."""
-    short = str(name).lower()
-    described = f"{attrs.get('standard_name', '')} {attrs.get('long_name', '')}".lower()
-    if "precipitable" in described:
-        return False
-    words = re.search(r"precip|\brain", f"{short} {described}")
-    return short in _PRECIPITATION_NAMES or short.startswith("prec") or words is not None

@@ -1,4 +1,4 @@
-"""From stored numbers to values: fill values, packing and units."""
+"""From stored numbers to values: fill values, packing, valid ranges and units."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -21,7 +21,22 @@ USUAL_FILL_VALUES = (
     -9999.99,
     -99999.0,
 )
-_FILL_VALUES = (*USUAL_FILL_VALUES, -32767.0, -32768.0, -9.99e8, 9999.0, 32767.0, 99999.0)
+_FILL_VALUES: tuple[float, ...] = (
+    *USUAL_FILL_VALUES,
+    -32767.0,
+    -32768.0,
+    -9.99e8,
+    9999.0,
+    32767.0,
+    99999.0,
+    65535.0,
+)
+_FILL_VALUES += (-2147483647.0, -2147483648.0, 4294967295.0, -(2.0**63))
+DEFAULT_FILLS = {
+    **{"i1": -127, "i2": -32767, "i4": -2147483647, "i8": -9223372036854775806},
+    **{"u1": 255, "u2": 65535, "u4": 4294967295, "u8": 18446744073709551614},
+}
+"""What netCDF leaves where nothing was written. Those of floats are HUGE."""
 HUGE = 1e19
 """No measurement is this large, but fill values such as 1e20 and netCDF's default are."""
 
@@ -70,8 +85,11 @@ class Decoder:
         scale = float(str([*_numbers(attrs, "scale_factor"), 1][0]))
         offset = float(str([*_numbers(attrs, "add_offset"), 0][0]))
         fills = [as_stored(fill) for fill in _numbers(attrs, "_FillValue", "missing_value")]
-        if "_FillValue" not in attrs and stored.kind == "i" and stored.itemsize in (2, 4):
-            fills.append(np.iinfo(stored).min + 1)  # netCDF's mark for a value never written
+        if "_FillValue" not in attrs and signed.kind in "iu" and signed.itemsize > 1:
+            fills.append(as_stored(DEFAULT_FILLS[signed.str[1:]]))
+        elif "_FillValue" not in attrs and signed.itemsize == 1 and (scale, offset) != (1, 0):
+            # Bytes that count or classify may use every value. Packed ones leave this one out.
+            fills.append(as_stored(DEFAULT_FILLS.get(signed.str[1:], np.nan)))
 
         limits = _numbers(attrs, "valid_range")
         if len(limits) != 2:
@@ -79,11 +97,15 @@ class Decoder:
                 [*_numbers(attrs, k), no][0]
                 for k, no in (("valid_min", -np.inf), ("valid_max", np.inf))
             ]
-        # CF wants the limits packed, but NCEP's files, among others, give them as unpacked floats.
-        low, high = (
-            as_stored(limit) * scale + offset if isinstance(limit, np.integer) else float(limit)
-            for limit in limits
-        )
+
+        # CF 8.1 gives the limits packed, in the stored type. NCEP's files, among others, give
+        # them unpacked, and show it by their type.
+        def unpacked(limit: Any) -> float:
+            if isinstance(limit, np.integer) or (stored.kind == "f" and np.isfinite(limit)):
+                return as_stored(limit) * scale + offset
+            return float(limit) if np.isfinite(limit) else float(limit * np.sign(scale))
+
+        low, high = map(unpacked, limits)
         small = stored.itemsize <= (4 if stored.kind == "f" else 2)
         exact = small and abs(offset) <= abs(scale) * 2**22
         dtype = np.dtype(np.float32 if exact else np.float64)
@@ -110,19 +132,40 @@ class Decoder:
             _blank(values, _equals(raw, fill))
         for fill in self.user_fills:
             _blank(values, _equals(values, fill) | _equals(raw, fill))
-        self._check_range(values)
+        self.check_range(values)
         if self.factor != 1:
             values *= self.factor
         if self.dry_below:
             values[np.abs(values) < self.dry_below] = 0
         return _six_digits(values) if self.round_off else values
 
-    def _check_range(self, values: Array) -> None:
+    def doubts(self, low: Array, high: Array) -> Mask:
+        """Tell from their extremes which series `check_range` might change."""
+        is_code = [
+            _equals(ends, code) for code in _FILL_VALUES + self.fills for ends in (low, high)
+        ]
+        beyond = (low < max(self.valid[0], -HUGE / 2)) | (high > min(self.valid[1], HUGE / 2))
+        return np.asarray(beyond | np.any(is_code, axis=0))
+
+    def check_unpacked(self, values: Array) -> None:
+        """Check, in place, values that another program decoded. Infinite ones keep their rank."""
+        finite = np.isfinite(values)
+        rest = values[finite]
+        if rest.size and len(np.unique(rest[np.abs(rest) >= HUGE])) <= 3:  # else, a vast scale
+            for fill in self.fills:
+                if (found := np.abs(rest - fill) <= self.resolution / 4).any():
+                    self._blank_undeclared(rest, found)
+            self.check_range(rest)
+            values[finite] = rest
+
+    def check_range(self, values: Array) -> None:
+        """Blank, in place, undeclared fill values and what lies outside the valid range."""
         low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
         if max(-low, high) >= HUGE:
             self._blank_undeclared(values, np.abs(values) >= HUGE)
             low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-        if any(_equals(np.array([low, high]), code).any() for code in _FILL_VALUES):
+        is_hidden = self.is_rain and low < USUAL_FILL_VALUES[0]
+        if is_hidden or any(_equals(np.array([low, high]), code).any() for code in _FILL_VALUES):
             self._blank_usual_codes(values)
         slack = abs(self.scale) / 2 if self.resolution else 0
         least, most = (
@@ -134,11 +177,6 @@ class Decoder:
                 f"{self.source} has values outside its valid range, {self.valid[0]:g} to "
                 f"{self.valid[1]:g}. They count as missing; if they are real, remove that "
                 "attribute."
-            )
-        if self.is_rain and low <= -0.5 and (values <= -0.5).any():
-            warn(
-                f"{self.source} has negative precipitation, which is tested as it is. If that is "
-                "a code for missing data, declare it with --missing-value."
             )
 
     def _blank_usual_codes(self, values: Array) -> None:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from climrank.core.errors import InputError
 from climrank.core.files import write_whole
-from climrank.hpc.site import Profile, Request
+from climrank.hpc.site import BatchSystem, Profile, Request
 
 _SCENARIOS = "scenarios.json"
 
@@ -38,13 +38,20 @@ def jobs_folder(output: Path) -> Path:
 def submit(submission: Submission, dry_run: bool, wait: bool) -> Iterator[str]:
     """Queue the jobs, and yield what to tell the user as it happens."""
     profile, names, jobs = submission.profile, submission.names, submission.jobs
-    scripts = _scripts(submission)
-    array = Request(jobs / ("task" if len(names) > 1 else "task-0"), len(names))
-    summary = Request(jobs / "summary", after="ARRAY_JOB_ID", wait=wait)
-    commands = [profile.system.command(request) for request in (array, summary)]
+    system, n = profile.system, len(names)
+    if profile.arrays and n > 1:
+        index = f"${{{system.index_variable}:-0}}"
+        tasks = {jobs / "tasks.sh": (Request(jobs / "task", n), index)}
+    else:
+        scripts = (jobs / (f"task-{i}.sh" if n > 1 else "tasks.sh") for i in range(n))
+        tasks = {path: (Request(jobs / f"task-{i}"), str(i)) for i, path in enumerate(scripts)}
+    texts = {path: _task_script(submission, index) for path, (_, index) in tasks.items()}
+    texts[jobs / "summary.sh"] = _summary_script(submission)
+    summary = Request(jobs / "summary", after=("JOB_ID",), wait=wait)
+    commands = [system.command(request) for request in (*(r for r, _ in tasks.values()), summary)]
     if dry_run:
-        for command, (path, script) in zip(commands, scripts.items(), strict=True):
-            yield (f"# {shlex.join([*command, str(path)])}\n{script}")
+        for command, (path, script) in zip(commands, texts.items(), strict=True):
+            yield f"# {shlex.join([*command, str(path)])}\n{script}"
         return
     if shutil.which(commands[0][0]) is None:
         raise InputError(
@@ -53,20 +60,23 @@ def submit(submission: Submission, dry_run: bool, wait: bool) -> Iterator[str]:
         )
 
     write_whole(jobs / _SCENARIOS, json.dumps(names))
-    for path, script in scripts.items():
+    for path, script in texts.items():
         write_whole(path, script)
-    array_id, _ = _queue(commands[0], jobs / "tasks.sh")
-    yield (f"Queued the scenarios as job {array_id}. Logs:")
-    for i, name in enumerate(names):
-        yield (f"  {name}: {jobs / f'task-{i}.log'}")
+    queued: list[str] = []
     try:
-        summary_id, process = _queue(
-            profile.system.command(replace(summary, after=array_id)), jobs / "summary.sh"
-        )
+        for command, path in zip(commands, tasks, strict=False):
+            queued.append(_queue(system, command, path)[0])
+        yield f"Queued the scenarios as job {', '.join(queued)}. Logs:"
+        for i, name in enumerate(names):
+            yield f"  {name}: {jobs / f'task-{i}.log'}"
+        command = system.command(replace(summary, after=tuple(queued)))
+        summary_id, process = _queue(system, command, jobs / "summary.sh", wait)
     except InputError as error:
-        subprocess.run([profile.system.cancel, array_id], check=False)
-        raise InputError(f"{error} Job {array_id} was cancelled.") from error
-    yield (f"Queued the summary as job {summary_id}. Log: {jobs / 'summary.log'}")
+        if not queued:
+            raise
+        subprocess.run([system.cancel, *queued], check=False)
+        raise InputError(f"{error} Job {', '.join(queued)} was cancelled.") from error
+    yield f"Queued the summary as job {summary_id}. Log: {jobs / 'summary.log'}"
     status = process.wait()
     if wait:
         table = jobs / "summary.log"
@@ -77,43 +87,54 @@ def submit(submission: Submission, dry_run: bool, wait: bool) -> Iterator[str]:
             )
 
 
-def _scripts(submission: Submission) -> dict[Path, str]:
-    profile, names, jobs = submission.profile, submission.names, submission.jobs
-    program, here = [profile.python or sys.executable, "-m", "climrank"], shlex.quote(str(jobs))
-    task = f"${{{profile.system.index_variable}:-0}}" if len(names) > 1 else "0"
+def _program(profile: Profile) -> list[str]:
+    return [profile.python or sys.executable, "-m", "climrank"]
+
+
+def _task_script(submission: Submission, task: str) -> str:
+    """`task` is the shell's word for the scenario's number."""
+    profile, here = submission.profile, shlex.quote(str(submission.jobs))
+    command = shlex.join([*_program(profile), "run", *submission.arguments])
     body = [
-        f"scenarios=({shlex.join(names)})",
-        shlex.join([*program, "run", *submission.arguments])
-        + f' --scenario="${{scenarios[{task}]}}"',
+        f"scenarios=({shlex.join(submission.names)})",
+        f'{command} --scenario="${{scenarios[{task}]}}"',
         "status=$?",
         f'echo "$status" >{here}/"task-{task}.status"',
         'exit "$status"',
     ]
-    last = [*program, "summary", str(jobs.parent.parent), f"--jobs={jobs}"]
-    last += ["--no-report"] * (not submission.with_report)
-    return {
-        jobs / "tasks.sh": profile.script("climrank", f'{here}/"task-{task}.log"', body),
-        jobs / "summary.sh": replace(profile, cpus=1).script(
-            "climrank-sum", f"{here}/summary.log", [shlex.join(last)]
-        ),
-    }
+    return profile.script("climrank", f'{here}/"task-{task}.log"', body)
 
 
-def _queue(command: list[str], script: Path) -> tuple[str, "subprocess.Popen[str]"]:
-    """Return the job's id as soon as it is printed, and the command, which may go on waiting."""
+def _summary_script(submission: Submission) -> str:
+    profile, jobs = submission.profile, submission.jobs
+    command = [*_program(profile), "summary", str(jobs.parent.parent), f"--jobs={jobs}"]
+    command += ["--no-report"] * (not submission.with_report)
+    log = shlex.quote(str(jobs / "summary.log"))
+    return replace(profile, cpus=1).script("climrank-sum", log, [shlex.join(command)])
+
+
+def _queue(
+    system: BatchSystem, command: list[str], script: Path, waits: bool = False
+) -> tuple[str, "subprocess.Popen[str]"]:
+    """Return the job's id and the command. One that `waits` for its job may still be running."""
     with tempfile.TemporaryFile("w+") as errors:
         process = subprocess.Popen(
             [*command, str(script)], stdout=subprocess.PIPE, stderr=errors, text=True
         )
-        # Some sites print a notice before the id.
+        output = ""
         for line in process.stdout or ():
-            if line[:1].isdecimal() and len(line.split()) == 1:
-                return line.strip().partition(";")[0], process
-        process.wait()
+            output += line
+            if waits and (found := system.job_id(line)):
+                return found, process
+        if process.wait() == 0 and (found := system.job_id(output)):
+            return found, process
         errors.seek(0)
-        raise InputError(
-            f"{command[0]} refused {script}: {errors.read().strip()} Check the site profile."
-        )
+        said = " ".join(f"{output} {errors.read()}".split())
+        if process.returncode == 0:
+            raise InputError(
+                f"{command[0]} printed no job id for {script}: {said} Check the queue."
+            )
+        raise InputError(f"{command[0]} refused {script}: {said} Check the site profile.")
 
 
 def failures(jobs: Path) -> dict[str, str]:

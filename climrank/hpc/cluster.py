@@ -1,6 +1,8 @@
 """Where tasks run: threads, local processes, a running scheduler, or workers in batch jobs."""
 
+import json
 import logging
+import time
 from collections.abc import Hashable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -29,13 +31,16 @@ def _kind(options: MachineOptions) -> str:
     scheduler = options.scheduler
     if scheduler in ("threads", "local"):
         return scheduler
+    is_json = Path(scheduler).is_file() and Path(scheduler).read_bytes().lstrip().startswith(b"{")
+    if is_json or scheduler.endswith(".json"):
+        return "file"
     if scheduler.endswith(".toml") or Path(scheduler).is_file():
         return "profile"
     if scheduler.rpartition(":")[2].isdecimal() and ":" in scheduler:
         return "address"
     raise InputError(
         f"Unknown --scheduler {scheduler!r}. Give threads, local, an address such as "
-        "tcp://host:8786, or a site profile (.toml)."
+        "tcp://host:8786, a dask scheduler file (.json), or a site profile (.toml)."
     )
 
 
@@ -80,6 +85,21 @@ def run_in_threads(workers: int, label: str, graph: Graph, keys: list[Any]) -> A
         return dask.threaded.get(graph, keys, num_workers=workers)
 
 
+def _address_in(scheduler_file: str) -> str:
+    """Read the file here, since dask would wait for ever for one that never comes."""
+    deadline = time.monotonic() + _CONNECT_SECONDS
+    while True:
+        try:
+            return str(json.loads(Path(scheduler_file).read_bytes())["address"])
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            if time.monotonic() > deadline:
+                raise InputError(
+                    f"{scheduler_file} gives no scheduler's address. Start `dask scheduler "
+                    f"--scheduler-file {scheduler_file}` first."
+                ) from error
+            time.sleep(0.2)
+
+
 def _connect(
     options: MachineOptions, budget: Budget, folder: Path, stack: ExitStack
 ) -> tuple[Any, float, str]:
@@ -109,7 +129,8 @@ def _connect(
             batch_workers(options.scheduler, budget, folder)
         )
     else:
-        target, advice = options.scheduler, f"Start some with `dask worker {options.scheduler}`."
+        target = _address_in(options.scheduler) if kind == "file" else options.scheduler
+        advice = f"Start some with `dask worker {target}`."
     try:
         client = stack.enter_context(distributed.Client(target, timeout=_CONNECT_SECONDS))
     except (OSError, TimeoutError, ValueError, TypeError, RuntimeError) as error:

@@ -55,6 +55,12 @@ def batch_workers(
             super().__init__(*args, security=security, **options)
             self._tls = security.get_tls_config_for_role("worker")
 
+        def _job_id_from_submit_output(self, out: str) -> str:
+            """dask-jobqueue takes the first digits, which may be a banner's."""
+            if (found := profile.system.job_id(out)) is None:
+                raise RuntimeError(f"no job id was printed: {out}")
+            return found
+
         async def start(self) -> None:
             try:
                 await super().start()

@@ -23,6 +23,9 @@ class Profile:
     cpus: int = 1
     setup: list[str] = field(default_factory=list)
     directives: list[str] = field(default_factory=list)
+    omit: list[str] = field(default_factory=list)
+    """Our own directives to leave out, such as "--mem"."""
+    arrays: bool = True
     python: str | None = None
     # For workers that are started through dask-jobqueue:
     jobs: int = 2
@@ -53,7 +56,14 @@ class Profile:
         for rule, holds in rules.items():
             if not holds:
                 raise InputError(f"{path}: {rule}.")
-        return profile.changed(profile.batch_system)
+        profile = profile.changed(profile.batch_system)
+        full = replace(profile, account="any", partition="any")
+        ours = {s.option_of(d) for s in SYSTEMS.values() for d in s.directives(full, "any")}
+        for line in profile.omit:
+            require_choice(
+                f"directive to omit in {path}", profile.system.option_of(line), sorted(ours)
+            )
+        return profile
 
     def changed(
         self, batch_system: str | None, memory: str | None = None, cpus: int | None = None
@@ -80,7 +90,11 @@ class Profile:
         """Return a job script. `log` is a shell word. No path goes into a directive."""
         prefix = self.system.prefix
         extra = [line.removeprefix(prefix).strip() for line in self.directives]
-        directives = [f"{prefix} {line}" for line in self.system.directives(self, name) + extra]
+        named = {self.system.option_of(line) for line in extra + self.omit}
+        own = [
+            d for d in self.system.directives(self, name) if self.system.option_of(d) not in named
+        ]
+        directives = [f"{prefix} {line}" for line in own + extra]
         start = [f"exec >>{log} 2>&1", *self.setup, f"cd {shlex.quote(str(Path.cwd()))} || exit"]
         return "\n".join(["#!/bin/bash", *directives, "", *start, *body, ""])
 
@@ -91,7 +105,7 @@ class Request:
 
     log_stem: Path
     n_tasks: int = 1
-    after: str | None = None
+    after: tuple[str, ...] = ()
     wait: bool = False
 
 
@@ -102,6 +116,28 @@ class BatchSystem:
     cancel: str
     directives: Callable[[Profile, str], list[str]]
     command: Callable[[Request], list[str]]
+    option_of: Callable[[str], str]
+    """What a directive sets. A profile's directive replaces ours if it sets the same."""
+    id_pattern: str
+
+    def job_id(self, output: str) -> str | None:
+        """Find the id on a line of its own. Sites print banners before it, with numbers in them."""
+        found = (re.fullmatch(self.id_pattern, line.strip()) for line in output.splitlines())
+        return [None, *(match[1] for match in found if match)][-1]
+
+
+_SLURM_SYNONYMS = {"J": "job-name", "A": "account", "p": "partition", "t": "time", "n": "ntasks"}
+_SLURM_SYNONYMS |= {"c": "cpus-per-task", "mem-per-cpu": "mem", "mem-per-gpu": "mem"}
+
+
+def _slurm_option(line: str) -> str:
+    name = line[1] if re.match(r"-\w", line) else re.split(r"[=\s]", line.lstrip("-"))[0]
+    return _SLURM_SYNONYMS.get(name, name)
+
+
+def _pbs_option(line: str) -> str:
+    name = re.split(r"[=\s]", line.removeprefix("-l").strip().lstrip("-"))[0]
+    return "select" if name == "nodes" else name
 
 
 def _slurm_directives(profile: Profile, name: str) -> list[str]:
@@ -123,7 +159,7 @@ def _slurm_command(request: Request) -> list[str]:
     log = str(request.log_stem).replace("%", "%%") + ("-%a" if request.n_tasks > 1 else "")
     command = ["sbatch", "--parsable", "--open-mode=append", f"--output={log}.log"]
     command += [f"--array=0-{request.n_tasks - 1}"] * (request.n_tasks > 1)
-    command += [f"--dependency=afterany:{request.after}"] * bool(request.after)
+    command += [f"--dependency=afterany:{':'.join(request.after)}"] * bool(request.after)
     return command + ["--wait"] * request.wait
 
 
@@ -134,20 +170,35 @@ def _pbs_directives(profile: Profile, name: str) -> list[str]:
     lines += [f"-A {profile.account}"] * bool(profile.account)
     lines += [f"-q {profile.partition}"] * bool(profile.partition)
     lines.append(f"-l walltime={24 * int(days or 0) + int(hours):02d}:{rest}")
-    return [*lines, f"-l select=1:ncpus={profile.cpus}:mem={profile.megabytes}mb"]
+    memory = f":mem={profile.megabytes}mb" * ("mem" not in map(_pbs_option, profile.omit))
+    return [*lines, f"-l select=1:ncpus={profile.cpus}{memory}"]
 
 
 def _pbs_command(request: Request) -> list[str]:
     # A colon in the -o path would be read as a host name, so the script writes its own log.
     command = ["qsub", "-V", "-o", "/dev/null"]
     command += ["-r", "y", "-J", f"0-{request.n_tasks - 1}"] * (request.n_tasks > 1)
-    command += ["-W", f"depend=afterany:{request.after}"] * bool(request.after)
+    command += ["-W", f"depend=afterany:{':'.join(request.after)}"] * bool(request.after)
     return command + ["-W", "block=true"] * request.wait
 
 
 SYSTEMS = {
     "slurm": BatchSystem(
-        "#SBATCH", "SLURM_ARRAY_TASK_ID", "scancel", _slurm_directives, _slurm_command
+        "#SBATCH",
+        "SLURM_ARRAY_TASK_ID",
+        "scancel",
+        _slurm_directives,
+        _slurm_command,
+        _slurm_option,
+        r"(?:Submitted batch job )?(\d+)(?:;\S+| on cluster \S+)?",
     ),
-    "pbs": BatchSystem("#PBS", "PBS_ARRAY_INDEX", "qdel", _pbs_directives, _pbs_command),
+    "pbs": BatchSystem(
+        "#PBS",
+        "PBS_ARRAY_INDEX",
+        "qdel",
+        _pbs_directives,
+        _pbs_command,
+        _pbs_option,
+        r"(\d+(?:\[\])?(?:\.[\w.-]+)?)",
+    ),
 }

@@ -9,10 +9,10 @@ from climrank.core.axes import is_rectilinear, lat_lon
 from climrank.core.errors import InputError, listed
 from climrank.core.timeaxis import TimeAxis, month_ranges
 from climrank.core.units import mm_per_day
-from climrank.inputs.formats.known import is_dataset, open_raw
+from climrank.inputs.formats.known import is_dataset
 from climrank.inputs.grids.archive import Overlap
 from climrank.inputs.grids.field import open_field
-from climrank.inputs.grids.variables import time_series_in
+from climrank.inputs.grids.headers import fields_in
 from climrank.inputs.index import read_index
 from climrank.inputs.paths import expand, split_column
 
@@ -34,8 +34,8 @@ def facts_about(paths: list[str], variable: str | None, on_overlap: Overlap) -> 
 def _is_index(path: Path) -> bool:
     if not is_dataset(path):
         return True
-    with open_raw(path) as dataset:
-        return {dataset[name].ndim for name in time_series_in(dataset)} == {1}
+    with fields_in(path) as fields:
+        return {field.ndim for field in fields.values()} == {1}
 
 
 def _index_facts(index: xr.DataArray) -> dict[str, str]:
@@ -48,7 +48,7 @@ def _index_facts(index: xr.DataArray) -> dict[str, str]:
         "step": str(axis.step),
         "range": present.span(),
         "values": f"{len(valid):,}, from {valid.min():g} to {valid.max():g}, mean "
-        "{valid.mean():.6g}",
+        f"{valid.mean():.6g}",
         "missing code": index.attrs.get("missing_codes") or "none met",
     }
     if axis.step.months == 1:

@@ -8,9 +8,11 @@ import xarray as xr
 from climrank.core.errors import InputError
 from climrank.inputs.formats.known import is_dataset
 from climrank.inputs.formats.signs import first_bytes, refuse_other_formats
-from climrank.inputs.grids.archive import Reading, join, scan
+from climrank.inputs.grids.archive import Reading, join
+from climrank.inputs.grids.headers import scan
 from climrank.inputs.grids.variables import INDEX
 from climrank.inputs.paths import PathLike, local_path
+from climrank.inputs.remote.download import forget
 from climrank.inputs.tables.cells import MAX_STEPS, text_readings, workbook_sheets
 from climrank.inputs.tables.index_series import series_from
 from climrank.inputs.tables.table import NoTableError
@@ -61,6 +63,8 @@ def _from_table(path: Path, column: str | None) -> xr.DataArray:
     try:
         index = _from_workbook(path, column) if is_workbook else _from_text(path, column)
     except InputError as error:
+        if isinstance(error, NoTableError) or "truncated" in str(error):
+            forget(path)
         raise InputError(f"{path}: {error}") from None
     return index.rename(index.name or path.stem)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from climrank.core.errors import InputError
+from climrank.inputs.formats.archives import unpacked
 from climrank.inputs.formats.known import SUFFIXES
 from climrank.inputs.formats.signs import is_zarr
 from climrank.inputs.remote.download import download, is_url
@@ -46,7 +47,9 @@ def expand(paths: Paths) -> list[Found]:
                     "there, unpacked, or name them one by one."
                 )
             for member in members:
-                found.setdefault(member.resolve(), Found(member, not is_folder))
+                inside = unpacked(member)
+                for file in inside or [member]:
+                    found.setdefault(file.resolve(), Found(file, not (is_folder or inside)))
     return list(found.values())
 
 

@@ -10,8 +10,9 @@ from climrank.core.arrays import Floats, Ints
 from climrank.core.axes import FAR, lat_lon, nearest, time_coordinate
 from climrank.core.errors import InputError, require_choice, warn
 from climrank.core.timeaxis import TimeAxis, month_starts, monthly_means
-from climrank.inputs.formats.known import is_dataset, open_raw
-from climrank.inputs.grids.archive import Reading, join, scan
+from climrank.inputs.formats.known import is_dataset
+from climrank.inputs.grids.archive import Reading, join
+from climrank.inputs.grids.headers import fields_in, scan
 from climrank.inputs.grids.variables import PRESSURE
 from climrank.inputs.index import read_index
 from climrank.inputs.paths import Paths, expand
@@ -124,8 +125,8 @@ def station_pressures(paths: Paths, variable: str | None, reading: Reading) -> l
                 "files with those words in their names."
             )
         return [read_index(path) for (path,) in named]
-    with open_raw(found[0]) as dataset:
-        names = {str(name).lower() for name in dataset.variables}
+    with fields_in(found[0]) as fields:
+        names = {name.lower() for name in fields}
     if variable is None and {"tahiti", "darwin"} <= names:
         return [join(scan(paths, station, PRESSURE), {}, reading).load() for station in STATIONS]
 

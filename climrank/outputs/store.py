@@ -2,6 +2,10 @@
 
 import json
 import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -10,28 +14,38 @@ from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK, NetCDF4DataStore
 
 from climrank.core.axes import lat_lon
 from climrank.core.errors import InputError
-from climrank.core.files import LOCK_ADVICE, atomic
+from climrank.core.files import LOCK_ADVICE, atomic, can_lock
+from climrank.core.netcdf import as_xarray, opened
 from climrank.core.version import RESULT_FORMAT
 
 
-def write_result(result: xr.Dataset, path: Path) -> None:
-    """Write a result as CF NetCDF, whole or not at all."""
+def write_result(
+    result: xr.Dataset, path: Path, when_sure: Callable[[], None] | None = None
+) -> None:
+    """Write a result as CF NetCDF, whole or not at all. `when_sure` runs just before it appears."""
     result = _as_cf(result)
-    with atomic(path) as temporary:
+    with atomic(path) as temporary, ExitStack() as stack:
         # On a full disk HDF5 hides the cause, and may crash. So try the space first.
         with temporary.open("wb") as file:
-            file.write(bytes(result.nbytes + 2**18))
+            file.write(bytes(result.nbytes + 2**19))
+        target = temporary
+        if not can_lock(temporary):  # HDF5 insists on a lock
+            target = Path(stack.enter_context(tempfile.TemporaryDirectory()), "result.nc")
         try:
             # `to_netcdf` would import dask.distributed, only to choose this lock.
-            with NetCDF4DataStore.open(str(temporary), "w", lock=NETCDF4_PYTHON_LOCK) as store:
+            with NetCDF4DataStore.open(str(target), "w", lock=NETCDF4_PYTHON_LOCK) as store:
                 result.dump_to_store(store)
         except (OSError, RuntimeError) as error:
             raise InputError(
                 f"HDF5 cannot write {path} ({error}). If the disk is not full, it cannot lock the "
                 f"file. {LOCK_ADVICE}"
             ) from error
+        if target != temporary:
+            shutil.copyfile(target, temporary)
         with temporary.open("r+b") as file:
             os.fsync(file.fileno())
+        if when_sure is not None:
+            when_sure()
 
 
 def _as_cf(result: xr.Dataset) -> xr.Dataset:
@@ -61,8 +75,9 @@ def result_attributes(path: Path) -> dict[str, Any] | None:
     if not path.exists():
         raise InputError(f"{path} does not exist. Name a result file, or the folder of a run.")
     try:
-        with xr.open_dataset(path, engine="netcdf4", decode_cf=False) as dataset:
-            return dict(dataset.attrs) if "climrank_format" in dataset.attrs else None
+        with opened(path) as dataset, NETCDF4_PYTHON_LOCK:
+            attrs = {name: dataset.getncattr(name) for name in dataset.ncattrs()}
+        return attrs if "climrank_format" in attrs else None
     except (OSError, ValueError) as error:
         raise InputError(
             f"Cannot read {path} ({getattr(error, 'strerror', error)}). If it is "
@@ -77,7 +92,8 @@ def read_result(path: Path) -> xr.Dataset:
         raise InputError(f"{path} is not a climrank result. Name a file that `climrank run` wrote.")
     if int(attrs["climrank_format"]) > RESULT_FORMAT:
         raise InputError(f"{path} was written by a later climrank. Upgrade to read it.")
-    result = xr.load_dataset(path, engine="netcdf4", decode_timedelta=False)
+    with opened(path) as file:
+        result = as_xarray(file, decode_timedelta=False).load()
     return result.assign_attrs(scenario=path.stem, scenario_at_run=attrs.get("scenario", path.stem))
 
 

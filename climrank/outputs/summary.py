@@ -107,7 +107,7 @@ def notes(rows: list[Row]) -> list[str]:
         )
     if short := [row for row in done if "robust" not in row.counts]:
         found.append(
-            f"For {_names(short)} the robust test could not run (it needs {MIN_YEARS} years; "
+            f"For {_names(short)} the robust test could not run (it needs {MIN_YEARS} whole years; "
             "see robust_status), and the paper's test alone rejects too often if steps are "
             "dependent."
         )

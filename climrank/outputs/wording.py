@@ -24,6 +24,11 @@ REFERENCES = {
 def _series(result: xr.Dataset) -> str:
     options, name = recorded(result, "options", {}), result.attrs.get("variable") or "values"
     season = f"{options['season']} " if options.get("season") else ""
+    threshold = options.get("wet_threshold")
+    if str(options.get("resample")).endswith("wetdays"):
+        name += f" ({DEFAULT_WET_THRESHOLD if threshold is None else threshold:g} mm or more)"
+    elif threshold is not None:
+        name += f" (dry below {threshold:g} mm)"
     if options.get("resample"):
         frequency, aggregate = options["resample"].split("-")
         return f"{season}{frequency} {_AGGREGATES[aggregate]} of {name}"

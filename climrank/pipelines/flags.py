@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
+from climrank.core.errors import listed, warn
 from climrank.core.options import SPECS, Group, JobOptions, flag, plain_types
 from climrank.core.version import __version__
 from climrank.study.options import RunOptions
@@ -51,7 +52,19 @@ def with_run_options(command: Command) -> Command:
 
 
 class _Command(TyperCommand):
-    """Shows flags in groups. Typer does that only through rich, which doubles --help's time."""
+    """Warns of a repeated flag, and shows flags in groups without rich, which is slow to load."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        for parameter in self.params:
+            values = [
+                word.partition("=")[2] if "=" in word else following
+                for word, following in zip(args, [*args[1:], ""], strict=False)
+                if word.startswith("--") and word.partition("=")[0] in parameter.opts
+            ]
+            takes_one = not (parameter.multiple or getattr(parameter, "is_flag", False))
+            if takes_one and len(set(values)) > 1:
+                warn(f"{parameter.opts[0]} is given as {listed(values)}. The last one is used.")
+        return list(super().parse_args(ctx, args))
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}

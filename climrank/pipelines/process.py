@@ -5,11 +5,15 @@ import gc
 import os
 import signal
 import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, NoReturn, cast
 
 import typer
 
 from climrank.core.errors import InputError
+from climrank.core.files import can_lock
 from climrank.core.options import SPECS, flag
 from climrank.pipelines.console import console
 
@@ -53,6 +57,9 @@ def run_line(app: typer.Typer, arguments: list[str]) -> int:
 
 def run_process(app: typer.Typer, arguments: list[str]) -> None:
     os.environ["MPLBACKEND"] = "Agg"
+    with suppress(OSError), tempfile.NamedTemporaryFile() as probe:
+        if not can_lock(Path(probe.name)):  # then HDF5 could write nowhere. It reads this once.
+            os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
     # Collecting among the libraries' many objects, at import and at exit, takes half a second.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

@@ -5,6 +5,7 @@ A row's result never depends on the other rows, so chunking cannot change it.
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
@@ -39,7 +40,9 @@ def _compiled(loop: Loop) -> Loop:
             with _FIRST_USE:
                 compiled = machine_code(on_disk)
             compiled(*arguments)
-        except (RuntimeError, OSError):  # no folder can hold numba's cache, or the disk is full
+        except Exception:  # numba's cache is damaged, has no folder, or lies on a full disk
+            with suppress(Exception):  # a new, empty index lets the next process use it again
+                machine_code(True)._cache.flush()
             on_disk = False
             machine_code(on_disk)(*arguments)
 

@@ -28,6 +28,10 @@ class TrendKernel:
     def fields(self) -> tuple[str, ...]:
         return computed_by("paper") if self.cells is None else computed_by("paper", "robust")
 
+    @property
+    def widths(self) -> dict[str, int]:
+        return dict.fromkeys(self.fields, 1)
+
     def __call__(self, y: Array, covariates: Array) -> Floats:
         """Map y (..., n) and covariates (..., n, q) to results (..., fields)."""
         sample = Sample.of(y, self.decades, covariates)

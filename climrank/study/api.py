@@ -11,7 +11,6 @@ from climrank.analysis.alignment import as_indices
 from climrank.core.dated import as_field
 from climrank.core.errors import ClimrankWarning, InputError, diverted
 from climrank.inputs.grids.variables import PRECIPITATION, choose
-from climrank.outputs.store import open_result
 from climrank.study.held import Held
 from climrank.study.job import run_job
 from climrank.study.options import RunOptions
@@ -62,7 +61,7 @@ def run(*, input: Any = None, covariate: Any = None, **options: Any) -> dict[str
     finally:
         for message in messages:
             warnings.warn(message, ClimrankWarning, stacklevel=2)
-    return {name: open_result(path) for name, path in outcome.results.items()}
+    return outcome.results
 
 
 def _held_field(given: Any, variable: str | None) -> xr.DataArray | None:

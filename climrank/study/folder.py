@@ -5,10 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
+import xarray as xr
+
 from climrank.core.axes import lat_lon
 from climrank.core.errors import InputError, warn
 from climrank.core.files import locked, remove_partials, write_whole
 from climrank.core.progress import log
+from climrank.outputs.ownership import is_ours, require_ours
 from climrank.outputs.report.page import render_report
 from climrank.outputs.store import read_result, result_attributes
 from climrank.outputs.summary import Row
@@ -30,16 +33,33 @@ def record_failures(folder: Path, causes: dict[str, str]) -> None:
         write_whole(failure_path(folder, scenario), cause)
 
 
-def update_map(result_path: Path, is_new: bool, wanted: bool) -> None:
-    """Draw a result's map. That of an earlier result never stays."""
+def _is_our_map(result_path: Path) -> bool:
+    """An unmarked picture is ours only beside a result from before pictures were marked."""
+    attrs = result_attributes(result_path) if result_path.exists() else None
+    is_old = attrs is not None and attrs.get("climrank_version") == "0.1.0"
+    return is_ours(result_path.with_suffix(".png"), may_be_unmarked=is_old)
+
+
+def require_room(folder: Path, names: list[str], with_maps: bool) -> None:
+    """Raise, before any work, if a file of the user's has a name that the run would write."""
+    for name in [*(f"summary.{suffix}" for suffix in TABLE_FORMATS), *[REPORT] * with_maps]:
+        require_ours(folder / name)
+    for name in names * with_maps:
+        if not _is_our_map(folder / f"{name}.nc"):
+            require_ours(folder / f"{name}.png", may_be_unmarked=False)
+
+
+def remove_stale(result_path: Path, say: bool) -> None:
+    """Remove our map of a result that is about to be replaced."""
+    if _is_our_map(result_path):
+        result_path.with_suffix(".png").unlink()
+        if say:
+            log.info("Removed %s, which showed the earlier result", result_path.with_suffix(".png"))
+
+
+def write_map(result: xr.Dataset, result_path: Path) -> None:
     path = result_path.with_suffix(".png")
-    if is_new and path.exists():
-        path.unlink()
-        if not wanted:
-            log.info("Removed %s, which showed the earlier result", path)
-    if not wanted:
-        return
-    if lat_lon(result := read_result(result_path)) is None:
+    if lat_lon(result) is None:
         warn(f"{result_path} has no latitude and longitude, so it gets no map.")
         return
     # Matplotlib and Cartopy take a second to load, which a run with no maps is spared.
@@ -66,7 +86,10 @@ def summarise(folder: Path, with_report: bool) -> list[Row]:
     """Rewrite the tables from what the folder holds now, and the report if wanted or there."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Name the --output folder of a run.")
-    with locked(folder / STATE / "summary.lock"):  # the last to enter sees every result
+    require_room(folder, [], with_report)
+    with locked(
+        folder / STATE / "summary.lock", "the summary"
+    ):  # the last to enter sees every result
         paths = result_paths(folder)
         by_name = {path.stem: Row.of(read_result(path)) for path in paths}
         for path in sorted(folder.glob("[!.]*.failed")):
@@ -76,7 +99,7 @@ def summarise(folder: Path, with_report: bool) -> list[Row]:
         if not rows:
             raise InputError(f"{folder} holds no results. Make some with `climrank run`.")
         texts = {f"summary.{suffix}": render(rows) for suffix, render in TABLE_FORMATS.items()}
-        if with_report or (folder / REPORT).exists():
+        if with_report or is_ours(folder / REPORT):
             results = (read_result(folder / f"{row.scenario}.nc") for row in rows if row.counts)
             texts[REPORT] = render_report(rows, results)
         for name, text in texts.items():

@@ -32,4 +32,6 @@ def plot_gridpoint(
         Ordinary axes, which give up room for the covariates. By default a new figure.
     """
     seed = as_seed(options.pop("rng", 0))
-    return draw_story(gridpoint_story(field, covariates, at, Settings(seed=seed, **options)), ax)
+    accumulated = options.pop("accumulated", None)
+    story = gridpoint_story(field, covariates, at, Settings(seed=seed, **options), accumulated)
+    return draw_story(story, ax)

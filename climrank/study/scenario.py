@@ -5,6 +5,7 @@ import shlex
 import uuid
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
@@ -13,13 +14,14 @@ from climrank.analysis.engine.blockwise import Engine, run_blockwise
 from climrank.analysis.engine.budget import Budget
 from climrank.analysis.options import Settings
 from climrank.analysis.plan import Plan, make_plan
-from climrank.core.errors import InputError, listening, warn
+from climrank.core.errors import InputError, listed, listening, warn
 from climrank.core.files import remove_partials
-from climrank.core.options import SPECS
+from climrank.core.options import SPECS, flag
 from climrank.core.progress import log
 from climrank.inputs.remote.download import without_secrets
 from climrank.outputs.store import read_result, recorded, result_attributes, write_result
 from climrank.study import sources
+from climrank.study.folder import remove_stale, write_map
 from climrank.study.options import RunOptions
 from climrank.study.studyfile import HISTORY, Scenario
 from climrank.study.workspace import file_stamps, fingerprint, sources_of, workspace
@@ -102,25 +104,52 @@ class Prepared:
             )
         return str(attrs.get("fingerprint"))
 
-    def compute(self, engine: Engine, given: RunOptions) -> bool:
-        """Test and write, unless the stored result is this very one. Tell whether it is new."""
+    def compute(self, engine: Engine, given: RunOptions) -> xr.Dataset:
+        """Test, write and draw, unless the stored result is this very one."""
         name, options = self.scenario.name, self.scenario.options
         scratch = Path(options.scratch).expanduser() if options.scratch else None
         with workspace(self.path.parent, scratch, name, self.stamp, options.fresh) as work:
             if self._earlier_stamp() == self.stamp and not options.fresh:
                 log.info("%s: already done with these inputs and options (--fresh redoes it)", name)
-                for warning in recorded(read_result(self.path), "warnings", []):
+                result = read_result(self.path)
+                for warning in recorded(result, "warnings", []):
                     warn(warning)
-                return False
-            with listening(work.note):
-                result = run_blockwise(
-                    self.field, self.plan, engine, work.finished, work.scratch, name
-                )
-            self._earlier_stamp()
-            remove_partials(self.path)
-            write_result(result.assign_attrs(self._provenance(given, work.notes())), self.path)
-        log.info("%s: wrote %s", name, self.path)
-        return True
+            else:
+                with listening(work.note):
+                    result = run_blockwise(
+                        self.field, self.plan, engine, work.finished, work.scratch, name
+                    )
+                result = result.assign_attrs(self._provenance(given, work.notes()))
+                if self._earlier_stamp() is not None:
+                    self._say_what_is_replaced(result)
+                remove_partials(self.path)
+                write_result(result, self.path, partial(remove_stale, self.path, options.no_maps))
+                log.info("%s: wrote %s", name, self.path)
+            if not options.no_maps:  # still under the lock, so that it is this result's map
+                write_map(result, self.path)
+        return result
+
+    def _say_what_is_replaced(self, result: xr.Dataset) -> None:
+        before, now = (
+            {
+                name: value
+                for key in ("run_options", "options")
+                for name, value in json.loads(attrs.get(key, "{}")).items()
+                if name in SPECS and SPECS[name].changes_result and value is not None
+            }
+            for attrs in (result_attributes(self.path) or {}, result.attrs)
+        )
+        usual = vars(RunOptions())
+        changes = [
+            f"{flag(name)} was {before.get(name, 'not given')}"
+            for name in SPECS
+            if before.get(name, usual[name]) != now.get(name, usual[name])
+        ]
+        if changes:
+            warn(
+                f"Replacing {self.path}, which had other options: {listed(changes, 4)}. To keep "
+                "both next time, give another --scenario name."
+            )
 
     def _provenance(self, given: RunOptions, later_warnings: list[str]) -> dict[str, str]:
         scenario = self.scenario

@@ -26,7 +26,7 @@ def open_scenario_field(scenario: Scenario, piece_bytes: int = PIECE_BYTES) -> x
         period = Period.parse(options.period) if options.period else None
         return synthetic.synthetic_field(scenario.name, Region.parse(options.region), period)
     if (held := scenario.held.field) is not None:
-        return select_field(in_pieces(held, piece_bytes), options)
+        return in_pieces(select_field(held, options), piece_bytes)
     return read_field(options.input or [], options, piece_bytes)
 
 

@@ -115,7 +115,7 @@ def _located(name: str, folder: Path) -> str:
 def _with_paths(options: RunOptions, home: Path, data_dir: str | None) -> RunOptions:
     changed: dict[str, Any] = {"data_dir": data_dir}
     for key, value in options.given().items():
-        is_profile = key == "scheduler" and value.endswith(".toml")
+        is_profile = key == "scheduler" and value.endswith((".toml", ".json"))
         if start := "own" if is_profile else SPECS[key].path:
             folder = Path(data_dir) if data_dir and start == "data" else home
             is_list = isinstance(value, list)

@@ -71,7 +71,7 @@ def workspace(
         output / STATE / f"blocks-{own}",
         (scratch or output / STATE) / f"climrank-scratch-{own}",
     )
-    with locked(output / STATE / f"{own}.lock"):
+    with locked(output / STATE / f"{own}.lock", f"the scenario {name}"):
         for root in roots:
             for earlier in root.glob("*"):
                 if fresh or earlier.name != stamp:

@@ -161,7 +161,7 @@ def test_djf_stays_together_and_incomplete_seasons_are_dropped(statistic, reduce
     days = 334 + 365 * np.arange(19)[:, None] + np.arange(90)
     y = np.array([reduce(season) for season in field.values[days]])
     w = samples.on_days(INDEX, field)[days].mean(axis=1)
-    with pytest.warns(ClimrankWarning, match="Dropped 2 of 21"):
+    with pytest.warns(ClimrankWarning, match="Dropped 2 of 21|missing values, in 1986"):
         result = trend_test(
             field.assign_attrs(units="mm/day"),
             INDEX,

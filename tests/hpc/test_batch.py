@@ -3,7 +3,9 @@
 import csv
 import json
 import os
+import re
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -168,3 +170,51 @@ def test_a_refused_job_gives_slurms_reason(here, study, command):
         True,
         False,
     ), err
+
+
+@pytest.fixture
+def banner(here, monkeypatch):
+    """The real sbatch behind a site's greeting, and a record of what is cancelled."""
+    folder = here / "wrappers"
+    folder.mkdir()
+    lines = {
+        "sbatch": "echo Welcome to Stampede3; echo 2026",
+        "scancel": f'echo "$@" >>"{here}/cancelled"',
+    }
+    for name, line in lines.items():
+        (folder / name).write_text(f'#!/bin/bash\n{line}\nexec {shutil.which(name)} "$@"\n')
+        (folder / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
+
+
+@needs_slurm
+def test_a_banner_is_not_taken_for_a_workers_job(here, study, banner):
+    site = profile('interface = "lo"', 'partition = "closed"', "worker_timeout = 1", "jobs = 1")
+    err = samples.start("run", *study, "--scheduler", site).communicate()[1]
+    job = re.search(r"Queued workers as jobs (\d+)", err)[1]
+    assert (here / "cancelled").read_text().split() == [job] != ["2026"]
+    wait_until_no_jobs(here)
+
+
+@needs_slurm
+def test_separate_jobs_and_replaced_directives(here, study, banner):
+    site = profile("arrays = false", 'directives = ["--mem-per-cpu=900M"]')
+    assert climrank("submit", *study, "--profile", site, "--wait") == 0
+    scripts = [path.read_text() for path in (here / OUT).glob("jobs/*/task*.sh")]
+    assert len(scripts) == 3
+    assert not any("--mem=" in script for script in scripts)
+    assert (here / OUT / "summary.csv").read_text() == (here / "local/summary.csv").read_text()
+
+
+def test_a_profile_drops_and_replaces_directives(here, study, capsys):
+    site = profile('omit = ["--mem"]', 'directives = ["-t 5"]', 'cpus = "2"')
+    for system in ("slurm", "pbs"):
+        assert (
+            climrank("submit", *study, "--profile", site, "--dry-run", "--batch-system", system)
+            == 0
+        )
+    out = capsys.readouterr().out
+    assert ("--mem=" in out, "--time=" in out, ":mem=" in out, "ncpus=2" in out) == (False,) * 3 + (
+        True,
+    )
+    assert climrank("submit", *study, "--profile", profile('omit = ["memory"]'), "--dry-run") == 2

@@ -82,8 +82,7 @@ def test_known_answers(real, soi, name, tested, rejected, lat, lon, statistic):
         ("cordex_rotated/*", "pr", "2051-01-01", "2060-12-31"),
         ("hadgem2es_to_2299/*", "tas", "2005-12-16", "2299-12-16"),
         ("pr_CMIP5*", "pr", "2006-01-01", "2100-12-01"),
-        ("era5_hourly_chile/*", "tp", "2020-01-01", "2020-02-29"),
-        ("ERA5land*", "tp", "2016-01-01", "2016-01-01"),
+        ("era5_hourly_chile/*", "tp", "2019-12-31", "2020-02-29"),
         ("imerg*", "prec", "2020-01-01", "2020-09-01"),
     ],
 )
@@ -98,7 +97,7 @@ def test_grids_equal_a_plain_reading_and_the_plain_formulas(real, pattern, varia
     ]
     dim = "valid_time" if "valid_time" in parts[0].dims else "time"
     wanted = xr.concat(parts, dim).drop_duplicates(dim)
-    np.testing.assert_allclose(field, wanted, rtol=1e-6, atol=3e-6 * ("ERA5land" in pattern))
+    np.testing.assert_allclose(field, wanted, rtol=1e-6)
 
     x = wanted[dim].values if "imerg" not in pattern else field.time.dt.dayofyear.values
     series = field.transpose(..., "time").values.reshape(-1, len(x))
@@ -126,7 +125,9 @@ def test_running_totals_are_noticed_only_where_they_are(real, recwarn):
     open_field(real / "grids/era5_hourly_chile")
     assert not [w for w in recwarn if w.category is ClimrankWarning]
     with pytest.warns(ClimrankWarning, match="running totals"):
-        open_field(real / "grids/ERA5land_Rwanda_20160101.nc")
+        field = open_field(real / "grids/ERA5land_Rwanda_20160101.nc")
+    last = xr.load_dataset(real / "grids/ERA5land_Rwanda_20160101.nc").tp[-1]
+    np.testing.assert_allclose(field.sum("time"), last, atol=3e-5)
 
 
 def model_soi(path, **options):

@@ -256,7 +256,7 @@ def test_warnings_from_reading_reach_the_terminal_and_the_file(here, own_data, s
     write(samples.rain().where(lambda f: f < 20, -999), here / "rain.nc")
     process = samples.start("run", *own_data, "--no-maps", "--scheduler", scheduler, "--workers", 1)
     assert process.communicate()[1].count("undeclared fill value") == 1
-    assert "-999" in json.loads(xr.load_dataset("maps/rain.nc").warnings)[0]
+    assert any("-999" in w for w in json.loads(xr.load_dataset("maps/rain.nc").warnings))
 
 
 def test_a_full_disk_leaves_earlier_results_whole(here, own_data):

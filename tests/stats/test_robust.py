@@ -54,6 +54,7 @@ def test_level_with_several_covariates_and_a_long_gap():
     rng = np.random.default_rng(0)
     field = samples.rain(40, range(40), range(50), freq="MS")
     field = field + calibration.ar1(rng, (2000, 480), 0.6).T.reshape(field.shape)
+    field = field.rename("anomaly")
     field[120:330] = np.nan
     result = trend_test(field, [samples.index(seed=seed) for seed in range(5)], min_coverage=0.5)
     assert 0.03 < result.robust_reject.mean() < 0.075

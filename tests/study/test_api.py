@@ -15,6 +15,7 @@ from tests import samples
 FIELD, INDEX = samples.rain(), samples.index()
 
 
+@pytest.mark.filterwarnings("ignore:The field looks like a model")
 def test_equals_the_command_and_prints_nothing(here, own_data, capsys):
     results = climrank.run(input=Path("rain.nc"), soi="soi.csv", season=[12, 1, 2], output="api")
     assert capsys.readouterr() == ("", "")
@@ -39,6 +40,7 @@ def test_takes_objects_and_applies_the_options(here, own_data, held):
     xr.testing.assert_equal(result, climrank.trend_test(wanted, INDEX))
 
 
+@pytest.mark.filterwarnings("ignore:Replacing")
 def test_changed_objects_are_never_answered_from_an_earlier_run(here):
     for field, index in ((FIELD, INDEX), (FIELD**2, INDEX), (FIELD**2, INDEX**2)):
         result = climrank.run(input=field, covariate=[index], scenario="a", no_maps=True)["a"]
@@ -64,6 +66,7 @@ def test_warnings_and_errors(here):
         climrank.run(input=FIELD)
 
 
+@pytest.mark.filterwarnings("ignore:The field looks like a model")
 def test_leaves_signals_and_typer_alone(here, own_data):
     code = (
         "import signal, sys, climrank; handler = signal.getsignal(signal.SIGTERM); "

@@ -86,11 +86,15 @@ def test_a_killed_worker_changes_nothing_and_the_cluster_is_on_loopback(folder, 
     assert_same_results("maps/rain.nc", undisturbed)
 
 
-def test_a_running_scheduler(folder, undisturbed):
+@pytest.mark.parametrize("by_file", [False, True])
+def test_a_running_scheduler(folder, undisturbed, by_file):
     with distributed.LocalCluster(
         n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     ) as cluster:
-        process = samples.start("run", *SLOW, "--scheduler", cluster.scheduler_address)
+        with distributed.Client(cluster) as client:
+            client.write_scheduler_file("dask.json")
+        which = "dask.json" if by_file else cluster.scheduler_address
+        process = samples.start("run", *SLOW, "--scheduler", which)
         err = process.communicate()[1]
     assert process.returncode == 0, err
     assert_same_results("maps/rain.nc", undisturbed)

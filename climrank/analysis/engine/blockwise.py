@@ -45,7 +45,7 @@ def run_blockwise(
             f"The results of {n_series:,} series alone take about "
             f"{n_series * RESULT_BYTES_PER_SERIES / 1e6:.0f} MB, so the run may exceed --memory."
         )
-    results = np.full((n_series, len(plan.kernel.fields)), np.nan)
+    results = np.full((n_series, plan.width), np.nan)
     known = np.zeros(n_series, bool)
 
     def collect() -> None:

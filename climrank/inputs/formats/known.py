@@ -1,7 +1,7 @@
 """The gridded formats that climrank reads, and one way into all of them."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +9,7 @@ import xarray as xr
 
 from climrank.core.arrays import Array
 from climrank.core.errors import InputError, require_extra
-from climrank.core.files import LOCK_ADVICE
+from climrank.core.files import LOCK_ADVICE, lock_state
 from climrank.inputs.formats import netcdf, zarrstore
 from climrank.inputs.formats.signs import is_netcdf, is_zarr, refuse_other_formats
 
@@ -18,8 +18,8 @@ from climrank.inputs.formats.signs import is_netcdf, is_zarr, refuse_other_forma
 class Format:
     name: str
     recognises: Callable[[Path], bool]
-    open_header: Callable[[Path], xr.Dataset]
-    """The variables with their CF attributes, nothing decoded and no field read."""
+    open_headers: Callable[[Path], AbstractContextManager[dict[str, xr.Dataset]]]
+    """For each group, the variables with their CF attributes, undecoded and unread."""
     read: Callable[[Path, str, tuple[slice, ...]], Array]
     suffixes: tuple[str, ...] = ()
     """Of the files that are taken from a folder."""
@@ -28,13 +28,13 @@ class Format:
 
 
 FORMATS = (
-    Format("Zarr", is_zarr, zarrstore.open_header, zarrstore.read, needs=("zarr", "zarr")),
+    Format("Zarr", is_zarr, zarrstore.open_headers, zarrstore.read, needs=("zarr", "zarr")),
     Format(
         "NetCDF",
         is_netcdf,
-        netcdf.open_header,
+        netcdf.open_headers,
         netcdf.read,
-        (".nc", ".nc3", ".nc4", ".cdf", ".netcdf"),
+        (".nc", ".nc3", ".nc4", ".cdf", ".netcdf", ".h5", ".hdf5", ".he5"),
     ),
 )
 SUFFIXES = {suffix for known in FORMATS for suffix in known.suffixes}
@@ -55,10 +55,10 @@ def format_of(path: Path) -> Format:
 
 
 @contextmanager
-def open_raw(path: Path) -> Iterator[xr.Dataset]:
+def open_raw(path: Path) -> Iterator[dict[str, xr.Dataset]]:
     """Open a file with nothing decoded, and turn a failure to read it into a clear error."""
-    with _explained(path), format_of(path).open_header(path) as dataset:
-        yield dataset
+    with _explained(path), format_of(path).open_headers(path) as groups:
+        yield groups
 
 
 def read_raw(path: Path, variable: str, slices: tuple[slice, ...]) -> Array:
@@ -74,23 +74,8 @@ def _explained(path: Path) -> Iterator[None]:
         raise
     except (OSError, RuntimeError, ValueError, KeyError) as error:
         cause = getattr(error, "strerror", None) or error
-        if _is_locked(path):
+        if lock_state(path) is False:  # the library says "HDF error" for a lock and for damage
             raise InputError(f"Cannot open {path}: HDF5 cannot lock it. {LOCK_ADVICE}") from error
         raise InputError(
             f"Cannot read {path} ({cause}). It is probably truncated or damaged: download it again."
         ) from error
-
-
-def _is_locked(path: Path) -> bool:
-    """The library says "HDF error" both for a damaged file and for a lock, so try the lock."""
-    try:
-        import fcntl
-
-        with path.open("rb") as file:
-            try:
-                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-            except OSError:
-                return True
-    except (ImportError, OSError):
-        pass
-    return False

@@ -1,25 +1,44 @@
 """NetCDF 3 and 4, through the netCDF library."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-import netCDF4
 import numpy as np
 import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from climrank.core.arrays import Array
+from climrank.core.netcdf import as_xarray, opened
 from climrank.inputs.formats.signs import require_whole
 
 
-def open_header(path: Path) -> xr.Dataset:
+@contextmanager
+def open_headers(path: Path) -> Iterator[dict[str, xr.Dataset]]:
     require_whole(path, path)
-    return xr.open_dataset(path, decode_cf=False, engine="netcdf4")
+    with opened(path) as file:
+        yield dict(_groups(file, xr.Dataset()))
+
+
+def _groups(group: Any, outer: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
+    """Yield each group, with the coordinates and attributes that it inherits."""
+    own = as_xarray(group, decode_cf=False)
+    inherited = {
+        name: variable
+        for name, variable in outer.variables.items()
+        if name not in own.variables
+        and all(own.sizes.get(dim, size) == size for dim, size in variable.sizes.items())
+    }
+    dataset = own.assign_coords(inherited).assign_attrs(outer.attrs | own.attrs)
+    yield group.path.strip("/"), dataset
+    for inner in group.groups.values():
+        yield from _groups(inner, dataset)
 
 
 def read(path: Path, variable: str, slices: tuple[slice, ...]) -> Array:
     """Read part of a variable, and close the file so that its chunk cache is given back."""
-    # The netCDF C library is not thread-safe, so this takes the lock that xarray takes.
-    with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path) as dataset:
-        stored = dataset.variables[variable]
+    with opened(path) as dataset, NETCDF4_PYTHON_LOCK:
+        stored = dataset[variable]
         stored.set_auto_maskandscale(False)
         return np.asarray(stored[slices])

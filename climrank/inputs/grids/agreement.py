@@ -9,7 +9,7 @@ from climrank.core.axes import lat_lon
 from climrank.core.errors import InputError
 from climrank.core.timeaxis import Step, TimeAxis
 from climrank.core.units import mm_per_day, water_unit
-from climrank.inputs.grids.gridfile import GridFile, Reader
+from climrank.inputs.grids.gridfile import GridFile, Part, Reader
 
 _GREGORIAN = ("standard", "proleptic_gregorian")
 
@@ -80,27 +80,30 @@ def common_readers(files: list[GridFile], step: Step, missing: tuple[float, ...]
     Each packing puts "no rain" at a slightly different number. Left so, dry days would rank by
     their file, and show a trend.
     """
-    decoders = [
-        replace(f.decoder, factor=_factor(f, files[0], step), user_fills=missing) for f in files
-    ]
+    factors = [_factor(file, files[0], step) for file in files]
+    decoders = [replace(f.decoder, factor=k) for f, k in zip(files, factors, strict=True)]
     # 0.1 in single and in double precision are tied only in single.
     is_single = [d.dtype == np.float32 for d in decoders]
     dtype = np.dtype(np.float32 if any(is_single) else np.float64)
     coarsest = max(decoder.resolution for decoder in decoders)
     unlike = len({(d.factor, d.stored, d.scale, d.offset) for d in decoders}) > 1
-    return [
-        Reader(
-            file.path.absolute(),  # workers may start in another folder
-            file.variable,
-            file.stored_dims,
-            replace(
-                decoder,
-                dtype=dtype,
-                dry_below=0.501 * coarsest if decoder.is_rain or unlike else 0.0,
-                round_off=unlike and decoder.is_rain,
-            ),
+
+    def fitted(part: Part, factor: float) -> Part:
+        is_rain = part.decoder.is_rain
+        decoder = replace(
+            part.decoder,
+            factor=part.decoder.factor * factor,
+            user_fills=missing,
+            dtype=dtype,
+            dry_below=0.501 * coarsest if is_rain or unlike else 0.0,
+            round_off=unlike and is_rain,
         )
-        for file, decoder in zip(files, decoders, strict=True)
+        return replace(part, decoder=decoder)
+
+    return [
+        # Workers may start in another folder.
+        Reader(f.path.absolute(), f.stored_dims, tuple(fitted(part, k) for part in f.parts))
+        for f, k in zip(files, factors, strict=True)
     ]
 
 

@@ -1,24 +1,30 @@
 """Many files as one lazy array, in time order, with overlaps settled."""
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from typing import Any, Literal, cast, get_args
 
 import numpy as np
 import xarray as xr
 
+from climrank.core.amounts import (
+    COVERS,
+    as_amounts,
+    could_be_running,
+    look_at,
+    with_end_stamps_moved,
+)
 from climrank.core.arrays import Ints, Mask
 from climrank.core.errors import InputError, listed, require_choice, warn
+from climrank.core.gate import checked_in_pieces
 from climrank.core.options import FieldOptions
 from climrank.core.period import Period
+from climrank.core.running import Running
 from climrank.core.timeaxis import INTERVAL_MONTHS, TimeAxis
-from climrank.inputs.formats.known import open_raw
-from climrank.inputs.grids.agreement import common_readers, require_one_record
+from climrank.inputs.grids.agreement import common_readers
 from climrank.inputs.grids.gridfile import GridFile
 from climrank.inputs.grids.pieces import PIECE_BYTES, Layout, Positions
-from climrank.inputs.grids.variables import Kind, choose, time_series_in
-from climrank.inputs.paths import Paths, expand
 
 Overlap = Literal["error", "first", "last"]
 
@@ -31,48 +37,22 @@ class Reading:
     on_overlap: Overlap = "error"
     missing: tuple[float, ...] = ()
     piece_bytes: int = PIECE_BYTES
+    accumulated: str | None = None
 
     @classmethod
     def of(cls, options: FieldOptions, piece_bytes: int) -> "Reading":
         period = Period.parse(str(options.period)) if options.period else None
         codes = () if options.missing_value is None else np.ravel(options.missing_value).tolist()
-        return cls(period, cast(Overlap, options.on_overlap), tuple(codes), piece_bytes)
+        return cls(
+            period,
+            cast(Overlap, options.on_overlap),
+            tuple(codes),
+            piece_bytes,
+            options.accumulated,
+        )
 
     def __post_init__(self) -> None:
         require_choice("--on-overlap value", self.on_overlap, get_args(Overlap))
-
-
-def scan(
-    paths: Paths, variable: str | None, kind: Kind, units: str | None = None
-) -> list[GridFile]:
-    """Read the headers of the files that hold the variable. Earliest first."""
-    found = expand(paths)
-    offered: dict[int, Any] = {}
-    headers: dict[tuple[int, str], GridFile] = {}
-    for i, entry in enumerate(found):
-        with open_raw(entry.path) as dataset:
-            offered[i] = time_series_in(dataset)
-            for name, attrs in offered[i].items():  # saves opening the file a second time
-                if name == variable or (variable is None and kind.matches(name, attrs)):
-                    headers[i, name] = GridFile.of(entry.path, dataset, name)
-    everything = {name: attrs for series in offered.values() for name, attrs in series.items()}
-    others = f" (with {len(found) - 1} more)" if len(found) > 1 else ""
-    name = choose(everything, variable, kind, f"{found[0].path}{others}")
-
-    files = []
-    for i, entry in enumerate(found):
-        if name not in offered[i]:
-            if entry.named:
-                choose(offered[i], name, kind, entry.path)
-            continue
-        if (i, name) not in headers:
-            with open_raw(entry.path) as dataset:
-                headers[i, name] = GridFile.of(entry.path, dataset, name)
-        file = headers[i, name]
-        files.append(replace(file, attrs=file.attrs | {"units": units}) if units else file)
-    files.sort(key=lambda file: (file.times.axis.months.min(), file.times.axis.days.min()))
-    require_one_record(files)
-    return files
 
 
 def join(files: list[GridFile], keep: Positions, reading: Reading) -> xr.DataArray:
@@ -86,48 +66,77 @@ def join(files: list[GridFile], keep: Positions, reading: Reading) -> xr.DataArr
     readers = common_readers(files, every.step, reading.missing)
     layout = Layout(files, readers, space, owner, position, reading.piece_bytes)
 
-    inside = np.ones(len(every), bool) if reading.period is None else reading.period.select(every)
+    usable = np.ones(len(every), bool)
     for i, file in enumerate(files):
         if file.times.initial_state:
-            inside[np.argmax(owner == i)] = False
+            usable[np.argmax(owner == i)] = False
             warn(
                 f"The first step of {file.path} covers no time (an initial state), and is left out."
             )
-    steps = _distinct_steps(every, inside, layout, reading.on_overlap)
-    axis = every[steps]
-    if reading.period is not None:
-        reading.period.notice_shortfall(axis)
+    source = f"{files[0].path}{' (or a later file)' * (len(files) > 1)}"
+
+    def look() -> Running | bool | None:
+        steps = _distinct_steps(every, usable, layout, "first")  # however short the period is
+        units = files[0].attrs.get("units")
+        return look_at(units, every[steps], lambda some: layout.peek(steps[some]))
+
+    def record(inside: Mask) -> xr.DataArray:
+        steps = _distinct_steps(every, usable & inside, layout, reading.on_overlap)
+        field = _lazy_field(layout, steps, every[steps], grid.isel(keep))
+        if all(file.times.lost_bounds for file in files):
+            field = with_end_stamps_moved(field, str(files[0].path), is_sure_of_loss=True)
+        return as_amounts(field, reading.accumulated, look)
+
+    period = reading.period
+    if period is None:
+        field = record(usable)
+    else:
+        inside = period.select(every)
+        if _may_move(files[0], reading):  # the neighbours may turn out to belong, or be needed
+            reach = 1.5 * (every.step.months * 31 or every.step.size)
+            first, last = every.days[inside].min(), every.days[inside].max()
+            inside = (every.days > first - reach) & (every.days < last + reach)
+        field = record(inside)
+        kept = np.flatnonzero(period.select(TimeAxis.of(field["time"].to_numpy())))
+        field = field.isel(time=slice(kept[0], kept[-1] + 1))
+    axis = TimeAxis.of(field["time"].to_numpy())
+    if period is not None:
+        period.notice_shortfall(axis)
     if gaps := axis.gaps():
         warn(f"The record of {files[0].variable!r} lacks {axis.step} steps: {listed(gaps, 4)}.")
+    stored = files[0].stored_dims
+    field = checked_in_pieces(field, axis.step, source)
+    return field.transpose(*stored) if "time" in stored else field
 
-    if 1 < axis.step.per_day <= 24 and readers[0].decoder.is_rain:
-        _notice_running_totals(layout, steps)
 
-    dims = ("time", *grid.dims)
-    coords: dict[Hashable, Any] = {"time": axis.to_dates(), **grid.isel(keep).coords}
+def _may_move(file: GridFile, reading: Reading) -> bool:
+    sketch = xr.DataArray(name=file.variable, attrs=file.attrs)
+    return bool(reading.accumulated or could_be_running(sketch) or file.times.lost_bounds)
+
+
+def _lazy_field(layout: Layout, steps: Ints, axis: TimeAxis, grid: xr.DataArray) -> xr.DataArray:
+    files = layout.files
+    coords: dict[Hashable, Any] = {"time": axis.to_dates(), **grid.coords}
     intervals = [file.times.intervals for file in files if file.times.intervals is not None]
     if len(intervals) == len(files):
         ends = np.concatenate(intervals, axis=1)[:, steps]
         coords |= {name: ("time", end) for name, end in zip(INTERVAL_MONTHS, ends, strict=True)}
-    field = xr.DataArray(layout.lazy(steps), coords, dims, files[0].variable, files[0].attrs)
+    field = xr.DataArray(
+        layout.lazy(steps), coords, ("time", *grid.dims), files[0].variable, files[0].attrs
+    )
     if any("synthetic" in file.attrs for file in files):
         field.attrs["synthetic"] = "true"
-    field.encoding["sources"] = [str(files[i].path) for i in np.unique(owner[inside])]
+    field.encoding["sources"] = [str(files[i].path) for i in np.unique(layout.owner[steps])]
     field.encoding["calendar_of_files"] = axis.calendar
-    stored = files[0].stored_dims
-    return field.transpose(*stored) if "time" in stored else field
-
-
-def _notice_running_totals(layout: Layout, steps: Ints) -> None:
-    """ERA5-Land's rain adds up through each day, and nothing in its metadata says so."""
-    first_tile = next(product(*layout.tiles()))
-    changes = np.diff(layout.task(layout.batches(steps[:48])[0], first_tile)(), axis=0)
-    rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
-    if rises > 50 and rises > 4 * falls:
-        warn(
-            f"{layout.files[0].path} seems to hold running totals, as ERA5-Land does, and not the "
-            "rain of each step. If so, the results are wrong: give daily totals instead."
-        )
+    widths = {file.times.width for file in files} - {None}
+    if widths and not axis.step.months and could_be_running(field):
+        if len(widths) > 1:
+            raise InputError(
+                f"The time bounds of {files[0].path} and the files beside it differ in width, so "
+                "their amounts are not alike. Give files of one dataset only."
+            )
+        field.encoding[COVERS] = widths.pop()
+    return field
 
 
 def _distinct_steps(every: TimeAxis, inside: Mask, layout: Layout, on_overlap: Overlap) -> Ints:
@@ -144,10 +153,15 @@ def _distinct_steps(every: TimeAxis, inside: Mask, layout: Layout, on_overlap: O
         ):
             a, b = (layout.files[layout.owner[step]].path for step in (earlier, later))
             where = f"twice in {a}" if a == b else f"in both {a} and {b}"
-            raise InputError(
-                f"{every.label(later)} is {where}, with different values. If these are one "
-                "record, choose with --on-overlap first or --on-overlap last."
+            # Splicing stations, members or scenarios would give a result, and a wrong one.
+            is_parallel = is_repeat.sum() > len(order) / 5 or (a == b and is_repeat.sum() > 31)
+            advice = (
+                "So many times repeat that these look like different stations, members or "
+                "scenarios. Give each its own --input, or a dimension of its own."
+                if is_parallel and len(order) > 2
+                else "If these are one record, choose with --on-overlap first or --on-overlap last."
             )
+            raise InputError(f"{every.label(later)} is {where}, with different values. {advice}")
     return order[~is_repeat]
 
 

@@ -1,7 +1,8 @@
 """What one file holds: its variable, time steps and grid. Reads no values of the field."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +10,24 @@ import numpy as np
 import xarray as xr
 
 from climrank.core.arrays import Array
-from climrank.core.axes import find_coordinate, lat_lon
+from climrank.core.axes import find_coordinate
 from climrank.core.errors import InputError
-from climrank.core.units import is_precipitation
+from climrank.core.origin import MODEL_RUN, free_run
+from climrank.core.places import located
+from climrank.core.precipitation import is_precipitation
 from climrank.core.values import Decoder
 from climrank.inputs.formats.known import read_raw
+from climrank.inputs.grids.conventions import HELD, PARTS
 from climrank.inputs.grids.times import FileTimes, decode_times, find_time
 
-_KEPT_ATTRIBUTES = ("units", "long_name", "standard_name", "cell_methods")
+_KEPT_ATTRIBUTES = (
+    "units",
+    "long_name",
+    "standard_name",
+    "cell_methods",
+    "GRIB_paramId",
+    "GRIB_stepType",
+)
 _STORAGE_ATTRIBUTES = ("bounds", "actual_range", "valid_range", "coordinates", "_Encoding")
 
 
@@ -31,10 +42,15 @@ class GridFile:
     stored_chunks: dict[Hashable, int]
     grid: xr.DataArray
     """The coordinates of one time step, around values that take no memory."""
-    decoder: Decoder
+    parts: tuple["Part", ...]
+    """What is read and added up; mostly the one variable."""
+
+    @property
+    def decoder(self) -> Decoder:
+        return self.parts[0].decoder
 
     @classmethod
-    def of(cls, path: Path, dataset: xr.Dataset, name: str) -> "GridFile":
+    def of(cls, path: Path, dataset: xr.Dataset, name: str, group: str = "") -> "GridFile":
         variable = dataset.variables[name]
         time_name = find_time(dataset, variable.dims)
         time_dims = dataset.variables[time_name].dims
@@ -52,11 +68,38 @@ class GridFile:
         attrs = {key: variable.attrs[key] for key in _KEPT_ATTRIBUTES if key in variable.attrs}
         if "true" in (str(a.get("synthetic")).lower() for a in (dataset.attrs, variable.attrs)):
             attrs["synthetic"] = "true"
-        is_anomaly = "anom" in f"{name} {attrs.get('long_name', '')}".lower()
-        is_rain = is_precipitation(name, attrs) and not is_anomaly
-        decoder = Decoder.of(str(path), variable.dtype, variable.attrs, is_rain)
+        if "description" in variable.attrs:
+            attrs.setdefault("long_name", variable.attrs["description"])
+        if experiment := free_run(dataset.attrs):
+            attrs[MODEL_RUN] = experiment
+        if "daysum" in str(dataset.attrs.get("history")):
+            attrs["cell_methods"] = "time: sum"
+        parts = []
+        for key, weight in variable.encoding.get(PARTS, {name: 1.0}).items():
+            if key not in dataset.variables:
+                raise InputError(f"{path} lacks {key}, without which its totals are wrong.")
+            stored = dataset.variables[key]
+            is_rain = is_precipitation(name, attrs)
+            decoder = Decoder.of(str(path), stored.dtype, stored.attrs, is_rain)
+            held = stored.to_numpy() if stored.encoding.get(HELD) else None
+            address = f"{group}/{key}".lstrip("/")
+            parts.append(Part(address, replace(decoder, factor=weight), held))
         stored_chunks = dict(zip(dims, chunks, strict=True)) if chunks else {}
-        return cls(path, name, attrs, times, dims, stored_chunks, grid, decoder)
+        return cls(path, name, attrs, times, dims, stored_chunks, grid, tuple(parts))
+
+
+@dataclass(frozen=True)
+class Part:
+    """One stored variable."""
+
+    address: str
+    decoder: Decoder
+    held: Array | None = None
+
+    def read(self, path: Path, slices: tuple[slice, ...]) -> Array:
+        return (
+            read_raw(path, self.address, slices) if self.held is None else self.held[slices].copy()
+        )
 
 
 @dataclass(frozen=True)
@@ -64,18 +107,24 @@ class Reader:
     """The little that a task needs to read pieces of one file."""
 
     path: Path
-    variable: str
     stored_dims: tuple[Hashable, ...]
-    decoder: Decoder
+    parts: tuple[Part, ...]
+
+    @property
+    def decoder(self) -> Decoder:
+        return self.parts[0].decoder
 
     def __call__(self, wanted: dict[Hashable, Array]) -> Array:
         """Read these positions along each dimension, with the dimensions in that order."""
         bounds = {dim: slice(int(at.min()), int(at.max()) + 1) for dim, at in wanted.items()}
-        raw = read_raw(self.path, self.variable, tuple(bounds[dim] for dim in self.stored_dims))
-        for axis, dim in enumerate(self.stored_dims):
-            if (np.diff(wanted[dim]) != 1).any():
-                raw = raw.take(wanted[dim] - bounds[dim].start, axis=axis)
-        piece = xr.Variable(self.stored_dims, self.decoder(raw))
+        values = []
+        for part in self.parts:
+            raw = part.read(self.path, tuple(bounds[dim] for dim in self.stored_dims))
+            for axis, dim in enumerate(self.stored_dims):
+                if (np.diff(wanted[dim]) != 1).any():
+                    raw = raw.take(wanted[dim] - bounds[dim].start, axis=axis)
+            values.append(part.decoder(raw))
+        piece = xr.Variable(self.stored_dims, reduce(np.add, values))
         return np.asarray(piece.set_dims(list(wanted)).data)
 
 
@@ -87,6 +136,7 @@ def _grid(
         *f"{field.attrs.get('coordinates', '')} {dataset.attrs.get('coordinates', '')}".split(),
     }
     named.add(str(field.attrs.get("grid_mapping", "")).partition(":")[0])
+    named |= {"crs", "spatial_ref"} if "grid_mapping" not in field.attrs else set()
     on_grid = {}
     for name, stored in dataset.variables.items():
         if name in (time_name, "time") or not set(stored.dims[:1]) <= set(dims):
@@ -100,11 +150,11 @@ def _grid(
     decoded = {name: _coordinate(on_grid[name], dims) for name in on_grid if name in named}
     coords = {name: c for name, c in decoded.items() if set(c.dims) <= set(dims)}
     nothing = np.broadcast_to(np.float32(0), [field.sizes[dim] for dim in dims])
-    return _with_lat_lon(xr.DataArray(nothing, coords, dims))
+    return located(xr.DataArray(nothing, coords, dims))
 
 
 def _coordinate(stored: xr.Variable, dims: list[Hashable]) -> xr.Variable:
-    if "grid_mapping_name" in stored.attrs:
+    if {"grid_mapping_name", "crs_wkt"} & stored.attrs.keys():
         return xr.Variable((), np.int32(0), {k: v for k, v in stored.attrs.items() if k[0] != "_"})
     decoded = xr.conventions.decode_cf_variable(
         "coordinate",
@@ -118,28 +168,3 @@ def _coordinate(stored: xr.Variable, dims: list[Hashable]) -> xr.Variable:
         values = np.char.strip(np.char.decode(values, errors="replace"))
     attrs = {k: v for k, v in decoded.attrs.items() if k not in _STORAGE_ATTRIBUTES}
     return xr.Variable(decoded.dims, values, attrs)
-
-
-def _with_lat_lon(grid: xr.DataArray) -> xr.DataArray:
-    """Supply latitude and longitude from a rotated pole or a projection, if they are lacking."""
-    mappings = [c.attrs for c in grid.coords.values() if "grid_mapping_name" in c.attrs]
-    by_standard = {c.attrs.get("standard_name"): c for c in grid.coords.values()}
-    x = by_standard.get("grid_longitude", by_standard.get("projection_x_coordinate"))
-    y = by_standard.get("grid_latitude", by_standard.get("projection_y_coordinate"))
-    if lat_lon(grid) is not None or not mappings or x is None or y is None:
-        return grid
-    import pyproj
-
-    try:
-        transformer = pyproj.Transformer.from_crs(
-            pyproj.CRS.from_cf(mappings[0]), 4326, always_xy=True
-        )
-    except (pyproj.exceptions.ProjError, KeyError):
-        return grid
-    metres = 1000.0 if x.attrs.get("units") == "km" else 1.0
-    y, x = xr.broadcast(y, x)
-    lon, lat = transformer.transform(x.to_numpy() * metres, y.to_numpy() * metres)
-    return grid.assign_coords(
-        lat=(x.dims, lat, {"standard_name": "latitude", "units": "degrees_north"}),
-        lon=(x.dims, lon, {"standard_name": "longitude", "units": "degrees_east"}),
-    )

@@ -18,6 +18,7 @@ Positions = dict[Hashable, Ints]
 
 PIECE_BYTES = 2**26
 """Where no memory budget says otherwise."""
+_PEEK_VALUES = 100_000
 _STORED_CHUNKS_PER_READ = 2048
 """HDF5 keeps a record in memory for each stored chunk of one read."""
 
@@ -71,6 +72,15 @@ class Layout:
     def task(self, batch: Ints, tile: tuple[Ints, ...]) -> "partial[Array]":
         wanted = {"time": self.position[batch], **dict(zip(self.space, tile, strict=True))}
         return partial(self.readers[self.owner[batch[0]]], wanted)
+
+    def peek(self, steps: Ints) -> Array:
+        """Read the first of these steps, for a few gridpoints in the middle of the grid."""
+        side = round(400 ** (1 / max(len(self.space), 1)))
+        tile = tuple(at[max(len(at) - side, 0) // 2 :][:side] for at in self.space.values())
+        chunk = math.prod(n for dim, n in self.files[0].stored_chunks.items() if dim != "time")
+        steps = steps[: max(_PEEK_VALUES // max(chunk, math.prod(map(len, tile))), 72)]
+        runs = np.split(steps, run_starts(self.owner[steps])[1:])[:72]
+        return np.concatenate([self.task(run, tile)().reshape(len(run), -1) for run in runs])
 
     def lazy(self, steps: Ints) -> Any:
         cuts = [self.batches(steps), *self.tiles()]

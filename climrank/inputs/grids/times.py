@@ -24,7 +24,7 @@ TIME_NAMES = (
     "year",
 )
 _CALENDARS = {
-    "standard": ("standard", "gregorian", ""),
+    "standard": ("standard", "gregorian", "", "utc", "tai"),
     "proleptic_gregorian": ("prolepticgregorian",),
     "noleap": ("noleap", "365day", "365days", "365"),
     "all_leap": ("allleap", "366day", "366days", "366"),
@@ -33,8 +33,8 @@ _CALENDARS = {
 }
 _DAYS_PER_UNIT = {
     "nanosecond|ns": SECOND / 1e9,
-    "microsecond|us": SECOND / 1e6,
-    "millisecond|ms": SECOND / 1e3,
+    "microsecond|usec|us|µs": SECOND / 1e6,
+    "millisecond|msec|millisec|ms": SECOND / 1e3,
     "second|sec|s": SECOND,
     "minute|min": 1 / 1440,
     "hour|hr|h": 1 / 24,
@@ -49,14 +49,25 @@ def time_evidence(name: Hashable, variable: xr.Variable) -> int:
     attrs, short = variable.attrs, str(name).lower()
     if variable.ndim > 1:
         return 0
+    units = str(attrs.get("units", "")).lower()
     signs = {
-        16: " since " in str(attrs.get("units", "")).lower(),
+        16: " since " in units or _spells_dates(short, units, variable),
         8: short == "valid_time",
         4: attrs.get("standard_name") == "time" or str(attrs.get("axis")).upper() == "T",
         2: short in TIME_NAMES,
     }
     score = sum(weight for weight, present in signs.items() if present)
     return score and score + (name in variable.dims) + 32 * (variable.size > 1)
+
+
+def _spells_dates(name: str, units: str, variable: xr.Variable) -> bool:
+    """Tell real dates from a counter beside them."""
+    if "yyyymm" in units.replace("-", "") or "%y%m" in units:
+        return True
+    if name not in TIME_NAMES or not variable.size:
+        return False
+    first = str(np.ravel(variable[(slice(1),) * variable.ndim])[0])
+    return re.match(r"[12]\d{3}-?(0[1-9]|1[0-2])(?!\d(\.|$))", first) is not None
 
 
 def find_time(dataset: xr.Dataset, dims: tuple[Hashable, ...]) -> Hashable | None:
@@ -77,6 +88,9 @@ class FileTimes:
     """Shape (2, steps): first and last month, where bounds give steps longer than a month."""
     initial_state: bool = False
     """Whether the first step has bounds of no width, as in CESM's first file, unlike the rest."""
+    width: float | None = None
+    """The days that each step's bounds span, if they are all alike."""
+    lost_bounds: bool = False
 
 
 def decode_times(dataset: xr.Dataset, name: Hashable, source: object) -> FileTimes:
@@ -84,13 +98,22 @@ def decode_times(dataset: xr.Dataset, name: Hashable, source: object) -> FileTim
     variable = dataset.variables[name]
     units = str(variable.attrs.get("units", "")).strip()
     try:
+        if own := {"month_lengths", "leap_year"} & variable.attrs.keys():
+            raise ValueError(f"defines its own calendar by {min(own)}, which is not supported")
         calendar = _calendar(
             variable.attrs.get("calendar", variable.attrs.get("calendar_type", ""))
         )
-        days = _days(np.atleast_1d(variable.to_numpy()), units, calendar)
+        days = _days(_unpacked(variable), units, calendar)
         bounds = _bounds(dataset, name, units, calendar, days, source)
-        intervals, initial_state = None, False
+        intervals, initial_state, width = None, False, None
         if bounds is not None:
+            spacing = np.median(np.abs(np.diff(days))) if len(days) > 1 else 0
+            is_long = np.median(bounds[1] - bounds[0]) > max(370, 1.5 * spacing)
+            if "climatology" in variable.attrs and is_long:
+                raise InputError(
+                    f"{source} is a climatology: each step stands for many years, so it has no "
+                    "trend. Give the series that it was made from."
+                )
             at_end = np.abs(days - bounds[1]) < SECOND
             days = np.where(at_end, bounds.mean(axis=0), days)
             if np.median(bounds[1] - bounds[0]) > 45:
@@ -101,12 +124,48 @@ def decode_times(dataset: xr.Dataset, name: Hashable, source: object) -> FileTim
                     intervals[1] += 1
             widths = bounds[1] - bounds[0]
             initial_state = bool(len(days) > 1 and widths[0] == 0 and widths[1:].all())
-        return FileTimes(TimeAxis.from_days(days, calendar), intervals, initial_state)
+            if np.ptp(widths[int(initial_state) :]) < 60 * SECOND:
+                width = round(float(widths[-1]) * 1440) / 1440 or None
+        is_lost = bounds is None and _bounds_name(variable) not in (None, *dataset.variables)
+        axis = TimeAxis.from_days(days, calendar)
+        return FileTimes(axis, intervals, initial_state, width, is_lost)
+    except InputError:
+        raise
     except (ValueError, OverflowError, TypeError) as error:
         raise InputError(
             f"{source} has an unusable time axis: {name!r}, in units {units!r}, {error}. Give it "
             "CF dates, as with `cdo settaxis`."
         ) from error
+
+
+def _bounds_name(time: xr.Variable) -> str | None:
+    name: str | None = time.attrs.get("bounds", time.attrs.get("climatology"))
+    return name
+
+
+def _unpacked(variable: xr.Variable) -> Array:
+    values, attrs = np.atleast_1d(variable.to_numpy()), variable.attrs
+    if "scale_factor" not in attrs and "add_offset" not in attrs:
+        return values
+    scale, offset = (
+        float(str(attrs.get(k, no))) for k, no in (("scale_factor", 1), ("add_offset", 0))
+    )
+    return np.asarray(values.astype(float) * scale + offset)
+
+
+def _origin(text: str) -> str:
+    """Spell a reference date in full. cftime would pass over an hour that has no minutes."""
+    # Dates stay in the file's own time zone: in UTC, the first of a month may be the month before.
+    text = re.sub(r"(:\d+(?:\.\d*)?)\s*[+-]\d\d?(:?\d\d)?$", r"\1", text.strip())
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)(?=$|[T\s])", r"\1-\2-\3", text)
+    text = re.sub(r"^(\d{4})$", r"\1-01", text)
+    text = re.sub(r"^(\d+-\d\d?)$", r"\1-01", text)
+    text = re.sub(r"^(\S+?\d)(?:[T_]|\s+)(?=\d)", r"\1 ", text)
+    return re.sub(r" (\d\d?)(\d\d)??(\d\d)?\s*(?:Z|UTC|GMT)?$", _clock, text)
+
+
+def _clock(match: re.Match[str]) -> str:
+    return " " + ":".join([*filter(None, match.groups()), "0", "0"][:3])
 
 
 def _calendar(given: object) -> str:
@@ -120,11 +179,11 @@ def _calendar(given: object) -> str:
 def _bounds(
     dataset: xr.Dataset, name: Hashable, units: str, calendar: str, days: Floats, source: object
 ) -> Floats | None:
-    names = [dataset.variables[name].attrs.get("bounds"), f"{name}_bnds", f"{name}_bounds"]
+    names = [_bounds_name(dataset.variables[name]), f"{name}_bnds", f"{name}_bounds"]
     variable = next((dataset.variables[n] for n in names if n in dataset.variables), None)
     if variable is None or variable.size != 2 * len(days):
         return None
-    pairs = variable.transpose(..., *dataset.variables[name].dims).to_numpy()
+    pairs = _unpacked(variable.transpose(..., *dataset.variables[name].dims))
     own_units = str(variable.attrs.get("units", ""))
     try:
         ends = _days(pairs.ravel(), own_units if " since " in own_units else units, calendar)
@@ -150,15 +209,14 @@ def _days(values: Array, units: str, calendar: str) -> Floats:
     numbers = values.astype(float)
     if not (np.abs(numbers) < 9e18).all():
         raise ValueError("has missing values")
-    since = re.fullmatch(r"(?i)(\w+?)s?\s+since\s+(.+)", units)
+    since = re.fullmatch(r"(?i)(\w+)\s+since\s+(.+)", units)
     if since is None:
         return _days_from_digits(numbers, units, calendar)
-    # Dates stay in the file's own time zone: in UTC, the first of a month may be the month before.
-    local = re.sub(r"(:\d+(?:\.\d*)?)\s*[+-]\d\d?(:?\d\d)?$", r"\1", since[2])
-    origin = cftime.num2date(0, f"days since {local}", calendar)
+    origin = cftime.num2date(0, f"days since {_origin(since[2])}", calendar)
+    spellings = {since[1].lower(), since[1].lower().removesuffix("s")}
     start = TimeAxis.of(np.array([origin]))
     for pattern, length in _DAYS_PER_UNIT.items():
-        if since[1].lower() in pattern.split("|"):
+        if spellings & set(pattern.split("|")):
             days = _plausible(start.days[0] + numbers * length)
             if values.dtype == np.float32:  # too coarse for hours, after some decades of days
                 error = float(np.spacing(np.abs(values).max())) * length * 1440
@@ -166,7 +224,7 @@ def _days(values: Array, units: str, calendar: str) -> Floats:
                 days = np.rint(days * 1440 / minutes) * minutes / 1440
             return days
     for pattern, months in _MONTHS_PER_UNIT.items():
-        if since[1].lower() in pattern.split("|"):
+        if spellings & set(pattern.split("|")):
             return _days_from_months(
                 start.months[0] + numbers * months, int(start.day[0]), calendar
             )

@@ -7,20 +7,9 @@ from typing import Any
 import xarray as xr
 
 from climrank.core.axes import find_coordinate
-from climrank.core.errors import InputError, listed
-from climrank.core.units import is_precipitation
+from climrank.core.errors import InputError, listed, warn
+from climrank.core.precipitation import part_of_precipitation, total_evidence
 from climrank.inputs.grids.times import find_time, time_evidence
-
-_NOT_TOTALS = (
-    "convective",
-    "error",
-    "large_scale",
-    "large-scale",
-    "snow",
-    "anom",
-    "number",
-    "quality",
-)
 
 
 @dataclass(frozen=True)
@@ -28,15 +17,10 @@ class Kind:
     """A kind of variable that is picked without being named."""
 
     label: str
-    matches: Callable[[Hashable, Mapping[Any, Any]], bool]
+    matches: Callable[[Hashable, Mapping[Any, Any]], int]
+    """Scores a variable; the best one above zero is picked."""
     option: str
     or_only_field: bool = True
-
-
-def _is_total_precipitation(name: Hashable, attrs: Mapping[Any, Any]) -> bool:
-    words = f"{name} {attrs.get('standard_name', '')} {attrs.get('long_name', '')}".lower()
-    whole = str(name).lower() in ("pr", "tp", "precip", "precipitation")
-    return whole or (is_precipitation(name, attrs) and not any(w in words for w in _NOT_TOTALS))
 
 
 def _is_sea_level_pressure(name: Hashable, attrs: Mapping[Any, Any]) -> bool:
@@ -45,7 +29,7 @@ def _is_sea_level_pressure(name: Hashable, attrs: Mapping[Any, Any]) -> bool:
     return by_name or (standard.startswith("air_pressure_at") and standard.endswith("sea_level"))
 
 
-PRECIPITATION = Kind("precipitation", _is_total_precipitation, "--variable")
+PRECIPITATION = Kind("precipitation", total_evidence, "--variable")
 PRESSURE = Kind("sea-level pressure", _is_sea_level_pressure, "--psl-variable", False)
 INDEX = Kind("index", lambda name, attrs: False, "PATH:VARIABLE")
 
@@ -62,6 +46,7 @@ def time_series_in(dataset: xr.Dataset) -> dict[str, Mapping[Any, Any]]:
     for name, variable in dataset.variables.items():
         auxiliary = (
             name in described
+            or name in dataset.coords
             or name in dataset.dims
             or str(name).lower().endswith(("_bnds", "_bounds"))
             or str(name).startswith("average_")  # GFDL's averaging period
@@ -87,15 +72,28 @@ def choose(
         )
     if wanted is not None:
         names = [n for n in available if n == wanted] or [
-            n for n in available if n.lower() == wanted.lower()
+            n for n in available if wanted.lower().strip("/") in (n.lower(), short(n).lower())
         ]
         problem = f"has no variable {wanted!r}"
     else:
-        names = [name for name, attrs in available.items() if kind.matches(name, attrs)]
+        scores = {name: kind.matches(short(name), attrs) for name, attrs in available.items()}
+        names = [name for name, score in scores.items() if score and score == max(scores.values())]
+        names = [name for name in names if "+" not in name] or names  # a stored total before a sum
         names = names or (list(available) if kind.or_only_field else [])
         problem = "has several candidate variables" if names else f"has no {kind.label}"
     if len(names) != 1:
         raise InputError(
             f"{source} {problem}. With {kind.option}, choose from: {listed(available, 30)}."
         )
+    is_picked = wanted is None and kind is PRECIPITATION
+    if is_picked and total_evidence(name := short(names[0]), attrs := available[names[0]]):
+        if part := part_of_precipitation(name, attrs):
+            warn(f"{source} has no total precipitation. {name!r} is only its {part} part.")
+        elif "+" in name:
+            warn(f"{source} has no total precipitation, so its parts are added: {name}.")
     return names[0]
+
+
+def short(name: str) -> str:
+    """Leave out the group."""
+    return name.rpartition("/")[2]

@@ -1,20 +1,28 @@
 """Downloads: once, with retries, and never half a file."""
 
+import gzip
 import hashlib
-import os
 import re
 import time
+import zipfile
+import zlib
+from contextlib import suppress
+from email.utils import mktime_tz, parsedate_tz
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from climrank.core.errors import InputError
-from climrank.core.files import atomic, locked, remove_partials
-from climrank.core.progress import Progress
-from climrank.inputs.formats.signs import is_web_page, require_whole
+from climrank.core.files import cache_folder, lock_state, locked, writing_to
+from climrank.core.netcdf import opened
+from climrank.core.progress import log
+from climrank.inputs.formats.signs import is_netcdf, is_web_page, require_whole
+from climrank.inputs.remote.transfer import Interrupted, Transfer
 
 ATTEMPTS = 4
 FIRST_PAUSE = 0.5
 """Seconds before the second attempt. The pause doubles each time."""
+_LONGEST_PAUSE = 600
+_CUT = "a file that is truncated or damaged"
 
 
 def is_url(name: object) -> bool:
@@ -33,64 +41,94 @@ def file_name(url: str) -> str:
 
 def cache_path(url: str) -> Path:
     """Return where a URL is kept: under CLIMRANK_CACHE, or in the user's cache folder."""
-    import platformdirs
-
-    folder = os.environ.get("CLIMRANK_CACHE") or platformdirs.user_cache_dir("climrank")
-    return Path(folder, hashlib.sha256(url.encode()).hexdigest()[:16], file_name(url))
+    return cache_folder() / hashlib.sha256(url.encode()).hexdigest()[:16] / file_name(url)
 
 
 def download(url: str, target: Path | None = None) -> Path:
     """Return the local copy of `url`, fetching it unless it is already there."""
-    target = target or cache_path(url)
-    if not target.exists():
-        with locked(target.with_name(f".{target.name}.lock")):
-            if not target.exists():  # another task of the same job may have fetched it
-                remove_partials(target)
-                with atomic(target) as temporary:
-                    _fetch_with_retries(url, temporary)
+    is_cached, target = target is None, target or cache_path(url)
+    if target.exists() and not (is_cached and _flaw(target)):
+        return target
+    with locked(target.with_name(f".{target.name}.lock"), f"downloading {file_name(url)}"):
+        if not target.exists() or _flaw(target):  # another task of the job may have fetched it
+            with writing_to(target):
+                _fetch_with_retries(url, Transfer(target)).replace(target)
     return target
 
 
-def _fetch_with_retries(url: str, path: Path) -> None:
-    import requests
+def forget(path: Path) -> None:
+    """Remove a download that turned out to hold no data, so that the next run asks again."""
+    if path.absolute().is_relative_to(cache_folder().absolute()):
+        with suppress(OSError):
+            path.unlink()
 
-    shown = without_secrets(url)
-    for attempt in range(1, ATTEMPTS + 1):
-        try:
-            _fetch(url, path)
-            break
-        except requests.RequestException as error:
-            status = None if error.response is None else error.response.status_code
-            final = status is not None and status < 500 and status not in (408, 429)
-            if final or attempt == ATTEMPTS:
-                cause = f"the server answered {status}" if status else type(error).__name__
-                raise InputError(
-                    f"Cannot download {shown} ({cause}, attempt {attempt}). Check the address. On "
-                    "a node without internet, run `climrank fetch` on a login node first."
-                ) from error
-            time.sleep(FIRST_PAUSE * 2 ** (attempt - 1))
+
+def _flaw(path: Path) -> str | None:
+    """Say what is wrong with a file, as far as its own format can tell."""
     with path.open("rb") as file:
         start = file.read(2048)
     if not start or is_web_page(start):
-        raise InputError(
-            f"{shown} gave {'a web page' if start else 'an empty file'}, not data. Give the "
-            "address of the file itself; if it needs a login, download it by hand."
-        )
-    require_whole(path, shown)
-
-
-def _fetch(url: str, path: Path) -> None:
-    import requests
-
+        return "a web page" if start else "an empty file"
     try:
-        timeout = float(os.environ.get("CLIMRANK_TIMEOUT", 60))
+        if is_netcdf(path):
+            require_whole(path, path)
+            with opened(path):
+                pass
+        elif start.startswith(b"PK\x03\x04"):
+            zipfile.ZipFile(path).close()
+        elif start.startswith(b"\x1f\x8b"):
+            with gzip.open(path) as stream:
+                while stream.read(2**20):
+                    pass
+    except (InputError, OSError, EOFError, zipfile.BadZipFile, zlib.error):
+        return _CUT if lock_state(path) is not False else None
+    return None
+
+
+def pause_for(attempt: int, retry_after: str | None) -> float:
+    """Return the seconds to wait: as the server asks, or else twice as long each time."""
+    usual: float = FIRST_PAUSE * 2 ** (attempt - 1)
+    if not retry_after:
+        return usual
+    try:
+        asked = float(retry_after)
     except ValueError:
-        raise InputError("CLIMRANK_TIMEOUT must be a number of seconds.") from None
-    with requests.get(url, stream=True, timeout=timeout) as response:
-        response.raise_for_status()
-        length = response.headers.get("Content-Length", "")
-        total = int(length) if length.isdecimal() else None
-        with path.open("wb") as file, Progress(f"Downloading {file_name(url)}", total) as progress:
-            for piece in response.iter_content(2**18):
-                file.write(piece)
-                progress.advance(len(piece))
+        date = parsedate_tz(retry_after)
+        asked = mktime_tz(date) - time.time() if date else 0
+    return max(asked, usual)
+
+
+def _fetch_with_retries(url: str, transfer: Transfer) -> Path:
+    shown, attempt = without_secrets(url), 0
+    while True:
+        before = transfer.furthest
+        try:
+            path = transfer.complete(url, f"Downloading {file_name(url)}", _checks_itself)
+            if (flaw := _flaw(path)) is None:
+                return path
+            if flaw != _CUT:
+                transfer.discard()
+                raise InputError(
+                    f"{shown} gave {flaw}, not data. Give the address of the file itself; if it "
+                    "needs a login, download it by hand."
+                )
+            transfer.doubt()
+            raise Interrupted(flaw)
+        except Interrupted as error:
+            attempt += not (transfer.resumed and transfer.furthest > before)
+            pause = pause_for(max(attempt, 1), error.retry_after)
+            if error.is_final or attempt == ATTEMPTS or pause > _LONGEST_PAUSE:
+                transfer.keep_if_resumable()
+                wait = f" It asks to wait {pause:.0f} s." * (pause > _LONGEST_PAUSE)
+                raise InputError(
+                    f"Cannot download {shown} ({error}, attempt {attempt}).{wait} Check the "
+                    "address. On a node without internet, run `climrank fetch` on a login node."
+                ) from error
+            if pause > 2:
+                log.info("%s: %s. Trying again in %.0f s ...", shown, error, pause)
+            time.sleep(pause)
+
+
+def _checks_itself(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4).startswith((b"CDF", b"\x89HDF", b"PK\x03\x04", b"\x1f\x8b"))

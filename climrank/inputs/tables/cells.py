@@ -59,6 +59,8 @@ class Sheet:
     delimiter: str | None
     unterminated_line: int | None = None
     """The last line, if no line break ends it."""
+    stops_in_padding: bool = False
+    """Whether that line, unlike the one before, stops in the spaces before a number."""
 
 
 def _clean(text: str) -> str:
@@ -107,8 +109,12 @@ def text_readings(path: Path) -> list[Sheet]:
     if not common or (common[0] in "\t," and all(map(_DECIMAL_COMMA.fullmatch, spaced))):
         delimiters.append(None)
     last = len(lines) if lines[-1].strip() else None
+    before = lines[-2] if len(lines) > 1 else ""
+    is_padded = (
+        lines[-1].endswith(" ") and not before.endswith(" ") and len(lines[-1]) < len(before)
+    )
     return [
-        Sheet(str(path), _rows([_split(line, d) for line in lines], lines), d, last)
+        Sheet(str(path), _rows([_split(line, d) for line in lines], lines), d, last, is_padded)
         for d in delimiters
     ]
 

@@ -1,10 +1,14 @@
 """The layouts of index tables. Each turns a table into dated cells, or declines with None."""
 
 import datetime
+import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from climrank.core.errors import InputError
+from climrank.core.values import USUAL_FILL_VALUES
 from climrank.inputs.tables.cells import Row
 from climrank.inputs.tables.dates import Date, is_year, named_month, read_dates, whole_number
 from climrank.inputs.tables.numbers import is_number
@@ -20,6 +24,7 @@ class Entries:
     name: str | None
     dates: list[Date]
     cells: list[tuple[int, str]]
+    baseless: list[int] = field(default_factory=list)
 
 
 def _named(table: Table, role: str) -> int | None:
@@ -214,7 +219,24 @@ def _long(table: Table, layout: str, dates: list[Date], used: list[int]) -> Entr
         chosen = candidates if len(names) == len(used) + 1 else chosen
     if len(chosen) != 1:
         raise no_such_column(table.column, [names[i] or str(i + 1) for i in candidates])
-    return Entries(layout, names[chosen[0]], dates, [(r.line, r[chosen[0]]) for r in table.rows])
+    cells = [(row.line, row[chosen[0]]) for row in table.rows]
+    stations = [i for i in candidates if re.search(r"(?i)tahiti|darwin", names[i])]
+    baseless = [] if chosen[0] in stations else _lacking_a_pressure(table, stations)
+    return Entries(layout, names[chosen[0]], dates, cells, baseless)
+
+
+def _lacking_a_pressure(table: Table, columns: list[int]) -> list[int]:
+    """List the rows whose index was computed from a station's code for a missing pressure."""
+    lacking = np.zeros(len(table.rows), bool)
+    for column in columns:
+        texts = (row[column].replace(",", ".") for row in table.rows)
+        values = np.array(
+            [float(t) if re.fullmatch(r"-?[\d]+\.?\d*", t) else np.nan for t in texts]
+        )
+        usual = np.nanmedian(np.abs(np.nan_to_num(values)))
+        lacking |= np.isin(values, [*USUAL_FILL_VALUES, *table.codes])
+        lacking |= (usual > 500) & (np.abs(values - usual) > usual / 10)
+    return np.flatnonzero(lacking).tolist()
 
 
 LAYOUTS: tuple[Callable[[Table], Entries | None], ...] = (

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from climrank.core.arrays import Floats, run_starts
-from climrank.core.errors import InputError, warn
+from climrank.core.errors import InputError, listed, warn
 from climrank.core.timeaxis import TimeAxis, month_lengths, month_starts
 from climrank.inputs.tables.cells import Sheet
 from climrank.inputs.tables.index_layouts import LAYOUTS, Entries
@@ -22,9 +22,12 @@ def series_from(sheet: Sheet, column: str | None) -> xr.DataArray:
     """Read the one series of a sheet, or the one that `column` names."""
     table = find_table(sheet, column)
     entries = next(found for layout in LAYOUTS if (found := layout(table)))
-    days, values = _in_time_order(
-        entries, read_numbers(entries.cells, sheet.delimiter), sheet.source
-    )
+    values = read_numbers(entries.cells, sheet.delimiter)
+    if entries.baseless:
+        values[entries.baseless] = np.nan
+        lines = listed((entries.cells[i][0] for i in entries.baseless), 6)
+        warn(f"{sheet.source}: a pressure is missing in line {lines}, so the index is missing too.")
+    days, values = _in_time_order(entries, values, sheet.source)
     values, codes = without_missing(values, table.codes, sheet.source)
     axis = TimeAxis.from_days(days, _CALENDAR)
 

@@ -138,11 +138,19 @@ def _require_last_line(sheet: Sheet, dated: list[Row], width: int) -> None:
     if last.line != sheet.unterminated_line or len(dated) < 2:
         return
     if last is dated[-1]:
-        columns = range(2 if width > 12 else width - 1, width)
-        numbers = [row[column] for row in dated[-25:] for column in columns]
+        is_wide = width > 12
+        columns = range(2 if is_wide else width - 1, width)
+        numbers = [
+            row[c] for row in dated[-25:] for c in columns if row is not last or c < row.width
+        ]
         *earlier, own = (len(re.sub(r"^[^.,]*", "", cell)) for cell in numbers)
         fixed_decimals = len(set(earlier)) == 1 and len(earlier) > 5
-        is_cut = len(last.cells) < width or (fixed_decimals and own < earlier[0])
+        # The year in progress stops early, but after a whole number.
+        may_stop = is_wide and last.width > 1 and not sheet.stops_in_padding
+        is_short = len(last.cells) < width and not may_stop
+        if is_wide and last.width == 2:
+            own = len(re.sub(r"^[^.,]*", "", last[1]))
+        is_cut = is_short or (fixed_decimals and own < earlier[0])
     else:
         is_cut = (
             last.line == dated[-1].line + 1

@@ -1,5 +1,6 @@
 """What all figures share: size, type, titles, the synthetic mark, and saving."""
 
+import io
 import textwrap
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
 from climrank.core.errors import require_choice
-from climrank.core.files import atomic
+from climrank.core.files import write_whole
+from climrank.outputs.ownership import MARK, require_ours
 from climrank.outputs.store import is_synthetic
 
 COLUMN_WIDTH = 3.5
@@ -83,8 +85,17 @@ def save(ax: Axes, path: Path) -> None:
     suffix = path.suffix.lower().lstrip(".")
     try:
         require_choice("figure format", suffix, FORMATS)
-        # Journals refuse Type 3 fonts, matplotlib's default.
-        with atomic(path) as temporary, mpl.rc_context({"pdf.fonttype": 42}):
-            figure.savefig(temporary, format=suffix, dpi=300, bbox_inches="tight", pad_inches=0.04)
+        require_ours(path)
+        content, creator = io.BytesIO(), {"Software" if suffix == "png" else "Creator": MARK}
+        with mpl.rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3, Matplotlib's default
+            figure.savefig(
+                content,
+                format=suffix,
+                dpi=300,
+                bbox_inches="tight",
+                pad_inches=0.04,
+                metadata=creator,
+            )
+        write_whole(path, content.getvalue())
     finally:
         plt.close(figure)

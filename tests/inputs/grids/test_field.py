@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from climrank import ClimrankWarning, InputError, open_field, trend_test
 from climrank.core.timeaxis import TimeAxis
-from climrank.core.units import water_unit
 from tests import samples
 from tests.samples import write
 
@@ -370,25 +369,3 @@ def test_choosing_the_variable(tmp_path):
     with pytest.raises(InputError, match="--variable, choose from: tas, huss"):
         open_field(path)
     same(open_field(path, "huss"), FIELD + 1)
-
-
-@pytest.mark.parametrize(
-    ("spelling", "millimetres", "per"),
-    [
-        ("kg m-2 s-1", 1, "s"),
-        ("kg/m^2/s", 1, "s"),
-        ("kg/m2/s", 1, "s"),
-        ("Kg/m²s", 1, "s"),
-        ("mm d-1", 1, "d"),
-        ("mm/day", 1, "d"),
-        ("mm/hr", 1, "h"),
-        ("m", 1000, ""),
-        ("m s-1", 1000, "s"),
-        ("inches", 25.4, ""),
-        ("mm/month", 1, "mon"),
-        ("millimeters per day", 1, "d"),
-        ("m of water equivalent", 1000, ""),
-    ],
-)
-def test_unit_spellings(spelling, millimetres, per):
-    assert (water_unit(spelling).millimetres, water_unit(spelling).per) == (millimetres, per)

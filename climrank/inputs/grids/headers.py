@@ -1,0 +1,84 @@
+"""Finding the variable in many files, and reading their headers."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from climrank.core.errors import InputError
+from climrank.inputs.formats.known import format_of, is_dataset, open_raw
+from climrank.inputs.grids.agreement import require_one_record
+from climrank.inputs.grids.conventions import ordinary
+from climrank.inputs.grids.gridfile import GridFile
+from climrank.inputs.grids.variables import Kind, choose, short, time_series_in
+from climrank.inputs.paths import Paths, expand
+from climrank.inputs.remote.download import forget
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A variable with a time axis."""
+
+    attrs: Mapping[Any, Any]
+    ndim: int
+    header: Callable[[], GridFile]
+
+
+@contextmanager
+def fields_in(path: Path) -> Iterator[dict[str, Offer]]:
+    """Yield what a file holds. A name has its group in front only if several groups use it."""
+    with open_raw(path) as groups:
+        datasets = {group: ordinary(dataset, path) for group, dataset in groups.items()}
+        places = [(group, name) for group, d in datasets.items() for name in time_series_in(d)]
+        uses = Counter(name for _, name in places)
+        yield {
+            f"{group}/{name}" if uses[name] > 1 else name: Offer(
+                datasets[group].variables[name].attrs,
+                datasets[group].variables[name].ndim,
+                partial(GridFile.of, path, datasets[group], name, group),
+            )
+            for group, name in places
+        }
+
+
+def scan(
+    paths: Paths, variable: str | None, kind: Kind, units: str | None = None
+) -> list[GridFile]:
+    """Read the headers of the files that hold the variable. Earliest first."""
+    found = expand(paths)
+    offered: list[dict[str, Any]] = []
+    headers: dict[tuple[int, str], GridFile] = {}
+    for i, entry in enumerate(found):
+        if not is_dataset(entry.path):
+            try:
+                format_of(entry.path)
+            finally:
+                forget(entry.path)
+        with fields_in(entry.path) as fields:
+            offered.append({name: field.attrs for name, field in fields.items()})
+            scores = {name: kind.matches(short(name), f.attrs) for name, f in fields.items()}
+            likely = variable or max(scores, key=scores.__getitem__, default=None)
+            if likely in fields and (variable or scores[likely]):  # saves opening the file again
+                with suppress(InputError):  # which is raised below, if the variable is chosen
+                    headers[i, likely] = fields[likely].header()
+    everything = {name: attrs for series in offered for name, attrs in series.items()}
+    others = f" (with {len(found) - 1} more)" if len(found) > 1 else ""
+    name = choose(everything, variable, kind, f"{found[0].path}{others}")
+
+    files = []
+    for i, entry in enumerate(found):
+        if name not in offered[i]:
+            if entry.named:
+                choose(offered[i], name, kind, entry.path)
+            continue
+        if (i, name) not in headers:
+            with fields_in(entry.path) as fields:
+                headers[i, name] = fields[name].header()
+        file = headers[i, name]
+        files.append(replace(file, attrs=file.attrs | {"units": units}) if units else file)
+    files.sort(key=lambda file: (file.times.axis.months.min(), file.times.axis.days.min()))
+    require_one_record(files)
+    return files

@@ -1,0 +1,39 @@
+"""Telling the files that climrank wrote from the user's own of the same name."""
+
+from pathlib import Path
+
+from climrank.core.errors import InputError
+
+MARK = "climrank"
+"""The software that a figure's metadata names."""
+
+_STARTS = {
+    "summary.csv": b"scenario,rejected,not_rejected,not_tested,rising,falling,area_share,level,",
+    "summary.md": b"**Rejection and non-rejection of the hypothesis of no trend**",
+    "summary.tex": b"\\begin{table}\n\\caption{Rejection and non-rejection of the hypothesis of no",
+}
+_AT_300_DPI = b"pHYs\0\0.#\0\0.#"
+
+
+def is_ours(path: Path, may_be_unmarked: bool = True) -> bool:
+    """Figures of release 0.1 have no mark: they are Matplotlib's, and a PNG has 300 dpi."""
+    if not path.is_file():
+        return False
+    content = path.read_bytes()
+    if path.name in _STARTS:
+        return content.startswith(_STARTS[path.name])
+    if path.suffix == ".html":
+        return b"<title>climrank report</title>" in content[:1000]
+    if path.suffix.lower() != ".png":
+        return MARK.encode() in content or b"Matplotlib v" in content
+    is_like_ours = b"Software\0Matplotlib" in content[:300] and _AT_300_DPI in content[:300]
+    return f"Software\0{MARK}".encode() in content[:300] or (may_be_unmarked and is_like_ours)
+
+
+def require_ours(path: Path, may_be_unmarked: bool = True) -> None:
+    """Raise if writing to the path would replace something of the user's."""
+    if path.exists() and not is_ours(path, may_be_unmarked):
+        raise InputError(
+            f"{path} exists, and climrank did not write it. Move it away, or choose another "
+            "--output, so that it is not overwritten."
+        )
