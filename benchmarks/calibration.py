@@ -71,14 +71,23 @@ def calendar(years):
     return days, days[days.day == 1], np.cumsum(days.day == 1) - 1
 
 
-def simulate(setting, years, count, rng):
-    """Return `count` series of daily rain, and for each its own monthly index, with error."""
+def simulate(setting, years, count, rng, mixer=None):
+    """Return `count` series of daily rain, and for each its own monthly index, with error.
+
+    With a `mixer` (series, source) they make a map: correlated, and with one index.
+    """
+
+    def noise(length, rho):
+        if mixer is None:
+            return ar1(rng, (count, length), rho)
+        return mixer @ ar1(rng, (mixer.shape[1], length), rho)
+
     days, months, month = calendar(years)
     day = np.arange(len(days), dtype=np.float32)
-    index = ar1(rng, (count, len(months)), 0.85)
+    index = ar1(rng, (count if mixer is None else 1, len(months)), 0.85)
     index += setting.index_rise * np.linspace(-0.5, 0.5, len(months), dtype=np.float32)
-    slow = setting.index * index + setting.yearly * ar1(rng, (count, years), 0.5).repeat(12, 1)
-    latent = ar1(rng, (count, len(days)), setting.persistence) + slow[:, month]
+    slow = setting.index * index + setting.yearly * noise(years, 0.5).repeat(12, 1)
+    latent = noise(len(days), setting.persistence) + slow[:, month]
     latent += setting.season * np.sin(2 * np.pi * day / 365) + setting.rise * (day / day[-1] - 0.5)
     if setting.dry_share:
         latent -= np.quantile(latent[:, ::11], setting.dry_share)
@@ -90,6 +99,11 @@ def simulate(setting, years, count, rng):
     if setting.gaps == "years":
         rain[(rng.random((count, years)).argsort(axis=1) < 3)[:, month // 12]] = np.nan
     field = xr.DataArray(rain, {"time": days}, ("series", "time"), attrs={"synthetic": "true"})
+    if mixer is not None:
+        observed = index[0] + 0.4 * rng.standard_normal(len(months))
+        return field.rename("pr").assign_attrs(units="mm/day"), xr.DataArray(
+            observed, {"time": months}
+        )
     observed = index + 0.4 * rng.standard_normal(index.shape)
     if setting.gaps == "part years":
         field = field[:, (month >= 6) & (month < len(months) - 9)]
@@ -110,7 +124,7 @@ def rates(setting, years, count, seed=0, **options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--series", type=int, default=10_000)
-    parser.add_argument("--write", action="store_true", help="update docs/which-result.md")
+    parser.add_argument("--write", action="store_true", help="update docs/calibration.md")
     arguments = parser.parse_args()
     warnings.simplefilter("error", climrank.ClimrankWarning)
     with ProcessPoolExecutor() as pool:
@@ -133,7 +147,7 @@ def main():
             table(["setting", "30 y", "140 y"], intervals),
         ]
     )
-    publish(text, "which-result.md", "calibration", arguments.write)
+    publish(text, "calibration.md", "calibration", arguments.write)
 
 
 if __name__ == "__main__":

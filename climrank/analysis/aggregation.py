@@ -108,13 +108,17 @@ class Aggregation:
             return replace(plan, units=units, to_mm_per_day=None, weights=weights)
         return plan
 
+    def thresholded(self, values: Array) -> Array:
+        if self.threshold is None:
+            return values
+        return np.where(self._dry(values, self.threshold), 0, values)
+
     def __call__(self, values: Array) -> Array:
-        if self.threshold is not None:
+        if self.threshold is not None and self.aggregate == "wetdays":
             dry = self._dry(values, self.threshold)
-            if self.aggregate == "wetdays":
-                values = np.where(np.isnan(values), np.float32(np.nan), ~dry)
-            else:
-                values = np.where(dry, 0, values)
+            values = np.where(np.isnan(values), np.float32(np.nan), ~dry)
+        else:
+            values = self.thresholded(values)
         if self.periods is None:
             return values
         if self.aggregate == "max":

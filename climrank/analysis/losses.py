@@ -4,11 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from climrank.core.arrays import Array, Floats, Ints, run_starts
+from climrank.core.arrays import Array, Floats, Ints, flag_at, pack_flags, packed_width, run_starts
 from climrank.core.errors import listed, warn
-
-_BITS = 48
-"""Years packed into one float64 of the results."""
 
 
 @dataclass(frozen=True)
@@ -21,28 +18,24 @@ class Losses:
 
     @property
     def width(self) -> int:
-        return -(-len(np.unique(self.years)) // _BITS)
+        return packed_width(len(np.unique(self.years)))
 
     def note(self, values: Array, series: Array) -> Floats:
         """Mark the years with a period that has some values, and yet no result."""
         lost = np.isnan(series)
         if lost.any():
             lost &= np.logical_or.reduceat(~np.isnan(values), self.starts, axis=-1)
-        by_year = np.logical_or.reduceat(lost, run_starts(self.years), axis=-1)
-        places = np.arange(by_year.shape[-1])
-        bits = by_year * 2.0 ** (places % _BITS)
-        return np.add.reduceat(bits, places[::_BITS], axis=-1)
+        return pack_flags(np.logical_or.reduceat(lost, run_starts(self.years), axis=-1))
 
     def say(self, notes: Floats, n_with_data: int) -> None:
-        packed = np.nan_to_num(notes).astype(np.int64)
         counts = {
-            int(year): np.count_nonzero(packed[:, i // _BITS] >> (i % _BITS) & 1)
+            int(year): np.count_nonzero(flag_at(notes, i))
             for i, year in enumerate(np.unique(self.years))
         }
         worst = sorted(filter(counts.get, counts), key=lambda year: -counts[year])
         if worst:
             where = listed((f"{year} ({counts[year]:,} series)" for year in worst), 6)
             warn(
-                f"Of {n_with_data:,} series, {np.count_nonzero(packed.any(axis=1)):,} lose "
+                f"Of {n_with_data:,} series, {np.count_nonzero(notes.any(axis=1)):,} lose "
                 f"{self.frequency} periods to missing values, in {where}."
             )

@@ -90,6 +90,13 @@ class Settings(TrendOptions):
         return self.alpha if self.fdr_level is None else self.fdr_level
 
     @property
+    def steps(self) -> list[int]:
+        years = np.ravel([] if self.step_at is None else self.step_at)
+        if years.dtype.kind not in "iuf" or (years % 1).any():
+            raise InputError(f"A step needs a year, such as 2007, not {self.step_at!r}.")
+        return sorted({int(year) for year in years})
+
+    @property
     def months(self) -> tuple[int, ...] | None:
         return None if self.season is None else parse_season(self.season)
 
@@ -107,4 +114,5 @@ class Settings(TrendOptions):
             record[field.name] = value.item() if isinstance(value, np.generic) else value
         record["fdr_level"] = float(self.false_discovery_rate)
         record["resample"] = self.resampling and "-".join(self.resampling)
+        record["step_at"] = self.steps or None
         return record

@@ -27,11 +27,15 @@ from climrank.core.arrays import Array, Floats, Ints
 from climrank.core.axes import time_coordinate
 from climrank.core.errors import InputError, warn
 from climrank.core.gate import Gate
+from climrank.core.origin import JOINTS
+from climrank.core.precipitation import is_precipitation
 from climrank.core.running import RunningCheck, minutes_of_day, tolerance_for
-from climrank.core.schema import MIN_YEARS
+from climrank.core.schema import DEFAULT_WET_THRESHOLD, MIN_YEARS
 from climrank.core.timeaxis import Step, TimeAxis, month_starts
-from climrank.stats.robust import Cells
+from climrank.core.units import mm_per_day
+from climrank.stats.ranking import as_sortable
 from climrank.stats.trend import TrendKernel
+from climrank.stats.yearly import Cells
 
 COVARIATE = "__covariate"
 
@@ -53,6 +57,8 @@ class Plan:
     series: "SeriesMaker"
     kernel: TrendKernel
     losses: Losses | None
+    joints: dict[int, str]
+    """For a year, what changes in the files at its start. The key 0 says that this is known."""
 
     @property
     def aggregation(self) -> Aggregation:
@@ -88,6 +94,17 @@ class SeriesMaker:
     gate: Gate | None
     running_check: RunningCheck | None
     aggregation: Aggregation
+    days: Cells | None
+    """For daily rain, its days by month and year."""
+    drizzle: float
+    """1 mm a day, in the field's units."""
+
+    def shares(self, values: Array) -> Floats | None:
+        """Return the yearly shares of dry and of drizzle days, which betray a broken record."""
+        if self.days is None:
+            return None
+        rows = as_sortable(self.aggregation.thresholded(values).reshape(-1, values.shape[-1]))
+        return self.days.shares(rows, self.drizzle)
 
     def checked(self, values: Array) -> Array:
         if self.running_check is not None:
@@ -103,7 +120,7 @@ def _test(
 ) -> Floats:
     values = maker.checked(values)
     series = maker.aggregation(values)
-    results = kernel(series, covariates)
+    results = kernel(series, covariates, maker.shares(values))
     return np.concatenate([results, losses.note(values, series)], axis=-1) if losses else results
 
 
@@ -147,6 +164,7 @@ def make_plan(field: xr.DataArray, covariates: Covariates, options: Settings) ->
             f"The robust test, the FDR and the slope need {MIN_YEARS} years, and {cause}. Only the "
             "paper's test is given."
         )
+    stacked = _with_steps(stacked, years, options.steps)
     options.null.require_feasible(len(days), field.size // len(whole))
     kernel = TrendKernel(
         decades=(days - days[0]) / (10 * whole.year_length),
@@ -155,21 +173,74 @@ def make_plan(field: xr.DataArray, covariates: Covariates, options: Settings) ->
         null=options.null,
         min_valid=math.ceil(options.min_coverage * len(days) - 1e-9),
         confidence=options.confidence,
+        n_indices=stacked.shape[-1],
     )
     axis = whole[steps]
     check = None
     if could_be_running(field):
         tolerance = tolerance_for(field.attrs.get("units"))
         check = RunningCheck(str(field.name), minutes_of_day(axis[:4000]), tolerance)
-    maker = SeriesMaker(
-        Gate.of(field, step), check, Aggregation.of(field, axis, step, periods, options)
+    step_years = (
+        years if periods is None else years.repeat(np.diff(periods.starts, append=len(axis)))
     )
+    to_mm = mm_per_day(field.attrs.get("units"), step)
+    is_daily_rain = (
+        options.robust
+        and step.per_day == 1
+        and len(np.unique(axis.dates)) == len(axis) > 32
+        and is_precipitation(field.name, field.attrs)
+    )
+    maker = SeriesMaker(
+        Gate.of(field, step),
+        check,
+        Aggregation.of(field, axis, step, periods, options),
+        days=Cells.of(step_years, axis.months % 12) if is_daily_rain else None,
+        drizzle=(1 - 1e-6) * DEFAULT_WET_THRESHOLD / to_mm if to_mm else 0.0,
+    )
+    joints = _joints(field.encoding.get(JOINTS), axis, step_years)
     losses = None
     if periods is not None and options.resampling:
         losses = Losses(periods.starts, years, options.resampling[0])
     return Plan(
-        options, time.dims[0], steps, axis, step, indices, stacked, years, maker, kernel, losses
+        options,
+        time.dims[0],
+        steps,
+        axis,
+        step,
+        indices,
+        stacked,
+        years,
+        maker,
+        kernel,
+        losses,
+        joints,
     )
+
+
+def _with_steps(stacked: xr.Variable, years: Ints, steps: list[int]) -> xr.Variable:
+    for year in steps:
+        if not years[0] < year <= years[-1]:
+            raise InputError(
+                f"--step-at {year} lies outside the tested years. Give the first year after the "
+                f"step, from {years[0] + 1} to {years[-1]}."
+            )
+        column = np.broadcast_to((years >= year)[:, None], (*stacked.shape[:-1], 1))
+        stacked = xr.Variable(stacked.dims, np.concatenate([stacked.data, column], axis=-1))
+    return stacked
+
+
+def _joints(found: list[tuple[float, bool]] | None, axis: TimeAxis, years: Ints) -> dict[int, str]:
+    if found is None:
+        return {}
+    is_yearly = len(found) >= len(np.unique(years)) - 1
+    is_often_repacked = sum(repacked for _, repacked in found) > len(np.unique(years)) / 2
+    joints = {0: ""}
+    for day, repacked in sorted(found, key=lambda joint: joint[1]):
+        text = "One file ends there" + ", as in every year" * (is_yearly and not repacked)
+        text += ", and the packing or the units change" * repacked
+        text += ", as they often do" * (repacked and is_often_repacked)
+        joints[int(years[min(int(np.searchsorted(axis.days, day)), len(years) - 1)])] = f"{text}."
+    return joints
 
 
 def _last_month(months: Ints) -> int:

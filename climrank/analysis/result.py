@@ -1,6 +1,9 @@
 """From the kernel's numbers to the result Dataset: decisions, the FDR, and CF metadata."""
 
 import json
+import re
+import unicodedata
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +13,7 @@ from climrank.analysis.alignment import index_name
 from climrank.analysis.plan import Plan
 from climrank.analysis.wholemap import WholeMap
 from climrank.core.region import IN_REGION
-from climrank.core.schema import TESTS, VARIABLES, Variable
+from climrank.core.schema import MIN_POOLED_SERIES, TESTS, VARIABLES, Variable
 from climrank.core.version import RESULT_FORMAT, __version__
 
 FIELD = "__field"
@@ -24,29 +27,64 @@ def assemble(packed: xr.Variable, field: xr.DataArray, plan: Plan) -> xr.Dataset
     if packed.chunks is None:
         data = step(data)
     else:
-        chunks = (*packed.shape[:-1], len(step.names))
+        chunks = (*packed.shape[:-1], len(step.places))
         whole = data.rechunk(-1).map_blocks(step, chunks=chunks, meta=data._meta)
         data = whole.rechunk((*packed.chunks[:-1], -1))
-    found = {k: xr.Variable(packed.dims[:-1], data[..., i]) for i, k in enumerate(step.names)}
-    if IN_REGION in timeless:
-        inside = timeless.pop(IN_REGION).variable
-        for name, values in found.items():
-            outside = VARIABLES[name].outside
-            found[name] = values.where(inside, np.nan if outside is None else int(outside))
+    inside = timeless.pop(IN_REGION).variable if IN_REGION in timeless else None
+    found, declared = {}, {}
+    for column, (name, i) in enumerate(step.places):
+        variable, values = VARIABLES[name], xr.Variable(packed.dims[:-1], data[..., column])
+        if variable.per_index:
+            variable, values = _for_index(variable, values, plan, i)
+        if variable.scalar:
+            values = values[(0,) * values.ndim]
+        elif inside is not None:
+            values = values.where(
+                inside, np.nan if variable.outside is None else int(variable.outside)
+            )
+        found[variable.name], declared[variable.name] = values, (name, variable)
     if plan.options.robust:
         smallest = found["fdr_p_value"].fillna(np.inf).min()
         found["field_p_value"] = smallest.where(smallest <= 1)
     levels = plan.options.as_record()
     for test in TESTS.values():
-        if test.p_value in found:
+        if test.p_value and test.p_value in found:
             pvalue = found[test.p_value]
             found[test.decision] = (pvalue <= levels[test.level]).where(pvalue.notnull())
 
-    variables = {k: _describe(v, found[k], plan) for k, v in VARIABLES.items() if k in found}
+    order = list(VARIABLES)
+    declared = {name: declared.get(name) or (name, VARIABLES[name]) for name in found}
+    variables = {
+        name: _describe(declared[name][1], found[name], plan)
+        for name in sorted(found, key=lambda name: order.index(declared[name][0]))
+    }
     coordinates = {name: c.variable.copy(deep=False) for name, c in timeless.items()}
     for coordinate in coordinates.values():  # the variables that these name are not carried over
         coordinate.attrs = {k: v for k, v in coordinate.attrs.items() if k != "bounds"}
+    if plan.options.robust and grid.size < MIN_POOLED_SERIES:
+        variables["pooled_p_value"].attrs["comment"] = (
+            f"This is the robust test: too few series (under {MIN_POOLED_SERIES}) to learn from."
+        )
     return xr.Dataset(variables, coordinates, _global_attributes(field, plan))
+
+
+def _for_index(
+    variable: Variable, values: xr.Variable, plan: Plan, i: int
+) -> tuple[Variable, xr.Variable]:
+    """Name a covariate's own variable. A step's effect is its height."""
+    labels = _index_names(plan)
+    plain = (unicodedata.normalize("NFKD", label).encode("ascii", "ignore") for label in labels)
+    safe = [re.sub(r"\W+", "_", label.decode()).strip("_") or "index" for label in plain]
+    name = f"{variable.name}_{safe[i]}" + f"_{i + 1}" * (safe.count(safe[i]) > 1)
+    if i < len(plan.indices):
+        return replace(variable, name=name, long_name=f"{variable.long_name} {labels[i]}"), values
+    spread = float(plan.covariates[..., i].std())
+    return replace(variable, name=name, long_name=f"height of the {labels[i]}"), values / spread
+
+
+def _index_names(plan: Plan) -> list[str]:
+    names = [str(index.name or "covariate") for index in plan.indices]
+    return names + [f"step in {year}" for year in plan.options.steps]
 
 
 def _describe(variable: Variable, values: xr.Variable, plan: Plan) -> xr.Variable:
@@ -82,8 +120,11 @@ def _global_attributes(field: xr.DataArray, plan: Plan) -> dict[str, Any]:
         "options": json.dumps(plan.options.as_record()),
         "variable": "" if field.name is None else str(field.name),
         "variable_long_name": str(field.attrs.get("long_name", "")),
-        "index": "; ".join(index_name(index) for index in plan.indices) or "none",
-        "index_names": json.dumps([str(index.name or "covariate") for index in plan.indices]),
+        "index": "; ".join(
+            [*map(index_name, plan.indices), *_index_names(plan)[len(plan.indices) :]]
+        )
+        or "none",
+        "index_names": json.dumps(_index_names(plan)),
         "period": plan.axis.span(),
         "calendar_of_input": field.encoding.get("calendar_of_files", plan.axis.calendar),
         "time_step": str(plan.step),

@@ -12,7 +12,7 @@ from climrank.core.arrays import Floats
 from climrank.core.axes import FAR, nearest, time_coordinate
 from climrank.core.dated import as_tested
 from climrank.core.errors import InputError, warn
-from climrank.stats.robust import Cells
+from climrank.stats.yearly import Cells
 
 
 def gridpoint_story(

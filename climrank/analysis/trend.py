@@ -1,5 +1,6 @@
 """The trend test at every gridpoint."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ def trend_test(
     wet_threshold: float | None = None,
     accumulated: str | None = None,
     lag: int = 0,
+    step_at: int | Sequence[int] | None = None,
     min_coverage: float = 0.7,
     scores: Scores = "wilcoxon",
     covariate_scores: Scores | None = None,
@@ -65,6 +67,8 @@ def trend_test(
         seen from the values; in a dask array, which is not read here, it is an error on computing.
     lag : int
         The months by which the covariates lead the field.
+    step_at : int or several, optional
+        Allow for a step at the start of this year, as a further covariate.
     min_coverage : float
         The share of the time steps that a series needs.
     scores, covariate_scores, score_form, covariate_degree, method, n_resamples, rng
@@ -73,9 +77,10 @@ def trend_test(
     Returns
     -------
     Dataset
-        `reject` is the paper's test, which assumes exchangeable steps; `robust_reject` allows
-        for serial dependence; `fdr_reject` also for the number of gridpoints. Decisions are 1, 0
-        or NaN (not tested; `status` and `robust_status` say why).
+        `finding` is what to report: 1 rising, -1 falling, 0 no trend shown, 2 a change that a
+        break can explain. `slope` is its size. `reject` is the paper's test, which assumes
+        exchangeable steps; `robust_reject` allows for serial dependence; `fdr_reject` also for
+        the number of gridpoints. NaN means not tested; `status` and `robust_status` say why.
 
     Examples
     --------

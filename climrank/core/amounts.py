@@ -19,6 +19,7 @@ from climrank.core.precipitation import is_precipitation
 from climrank.core.running import ADVICE, Running, judge, minutes_of_day, tolerance_for
 from climrank.core.timeaxis import SECOND, TimeAxis
 from climrank.core.units import is_rate, water_unit
+from climrank.core.values import HUGE, Decoder
 
 Peek = Callable[[Ints], Array]
 """Reads the first few of these steps at some gridpoints; shape (steps, gridpoints)."""
@@ -27,14 +28,25 @@ Look = Callable[[], Running | bool | None]
 
 SETTLED = "climrank_amounts"
 """The attribute of a field whose values are known to be amounts."""
+SEEN = "climrank_seen_amounts"
+"""In the encoding, which any arithmetic drops: the values were looked at, and are amounts."""
 COVERS = "climrank_covers_days"
 """In the encoding: the width of the files' time bounds."""
 
+_STORAGE = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
 _HOUR = 1 / 24
+_PEEK_VALUES = 200_000
+_ERA5_PRECIPITATION = (228, 142, 143, 144)
 
 
 def could_be_running(field: xr.DataArray) -> bool:
-    is_open = SETTLED not in field.attrs and not is_rate(field.attrs.get("units", ""))
+    if field.attrs.get(SETTLED) == "unseen" and SEEN not in field.encoding:
+        return True
+    is_open = (
+        SEEN not in field.encoding
+        and SETTLED not in field.attrs
+        and not is_rate(field.attrs.get("units", ""))
+    )
     return is_open and is_precipitation(field.name, field.attrs)
 
 
@@ -50,13 +62,18 @@ def look_at(units: object, axis: TimeAxis, peek: Peek) -> Running | bool | None:
 
 def _is_era5(field: xr.DataArray) -> bool:
     attrs = field.attrs
-    is_ecmwf = str(field.name) in ("tp", "cp", "lsp", "sf", "cp+lsp") or "GRIB_paramId" in attrs
-    return is_ecmwf and attrs.get("units") in ("m", "m of water equivalent")
+    if "GRIB_paramId" in attrs:
+        return int(attrs["GRIB_paramId"]) in _ERA5_PRECIPITATION
+    is_named = str(attrs.get("short_name", field.name)) in ("tp", "cp", "lsp", "sf", "cp+lsp")
+    return is_named and attrs.get("units") in ("m", "m of water equivalent")
 
 
-def _running(field: xr.DataArray, axis: TimeAxis, given: str | None, look: Look) -> Running | None:
+def _running(
+    field: xr.DataArray, axis: TimeAxis, given: str | None, look: Look
+) -> Running | bool | None:
+    """Return the kind of running total; False for amounts, None if that is not known."""
     if given == "no" or (given is None and not could_be_running(field)):
-        return None
+        return False
     if given == "run":
         return Running()
     seen = look()
@@ -70,7 +87,7 @@ def _running(field: xr.DataArray, axis: TimeAxis, given: str | None, look: Look)
             f"nor never. {ADVICE} With run, the step of each restart counts as missing."
         )
     is_wrf = re.fullmatch(r"(?i)(RAIN(N?C|SH)\+?)+", str(field.name)) is not None
-    return seen or (Running() if is_wrf and seen is None else None)
+    return Running() if is_wrf and seen is None else seen
 
 
 def as_amounts(
@@ -78,7 +95,7 @@ def as_amounts(
 ) -> xr.DataArray:
     """Return the field with each step's own amount. Only `look` reads values."""
     require_choice("--accumulated value", accumulated or "no", ("daily", "run", "no"))
-    if field.attrs.get(SETTLED) == "converted":
+    if field.attrs.get(SETTLED) in ("converted", "unseen"):
         return field
     if accumulated is None and not is_precipitation(field.name, field.attrs):
         return field
@@ -90,9 +107,12 @@ def as_amounts(
         order = np.argsort(axis.days, kind="stable")
         field, axis = field.isel({time.dims[0]: order}), axis[order]
     running = _running(field, axis, accumulated, look or partial(_look_in_memory, field, axis))
-    if running is None:
-        field = field.assign_attrs({SETTLED: "given"}) if accumulated else field
-        return _over_its_own_time(field, axis)
+    if not isinstance(running, Running):
+        field = _over_its_own_time(field, axis).copy(deep=False)
+        if accumulated:
+            field.attrs[SETTLED] = field.attrs.get(SETTLED, "given").replace("unseen", "converted")
+        field.encoding |= {SEEN: True} if running is False else {}
+        return field
     return _differenced(field, axis, running).assign_attrs({SETTLED: "converted"})
 
 
@@ -103,11 +123,11 @@ def _look_in_memory(field: xr.DataArray, axis: TimeAxis) -> Running | bool | Non
 
     def peek(steps: Ints) -> Array:
         (time,) = time_coordinate(field).dims
-        space = [dim for dim in field.dims if dim != time]
-        most = round(400 ** (1 / max(len(space), 1)))
-        thin = {dim: slice(None, None, -(-field.sizes[dim] // most)) for dim in space}
-        part = field.variable.isel({time: slice(steps[0], steps[-1] + 1), **thin})
-        return np.asarray(part.transpose(time, ...).to_numpy()).reshape(len(steps), -1)
+        steps = steps[: max(_PEEK_VALUES * len(axis) // field.size, 72)]
+        part = field.variable.isel({time: slice(steps[0], steps[-1] + 1)})
+        values = np.asarray(part.transpose(time, ...).to_numpy()).reshape(len(steps), -1)
+        known = np.flatnonzero(~np.isnan(values[len(values) // 2]))
+        return values[:, known[:: len(known) // 400 + 1]]
 
     return look_at(field.attrs.get("units"), axis, peek)
 
@@ -121,8 +141,11 @@ def redated(field: xr.DataArray, axis: TimeAxis, earlier: float) -> xr.DataArray
 def _as_rate(field: xr.DataArray, days: float, reason: str) -> xr.DataArray:
     per = {1.0: "h", 24.0: "d"}.get(hours := round(24 * days, 4), f"({hours:g} h)")
     units = f"{field.attrs['units']}/{per}"
-    warn(f"{reason}, so {field.name!r} is taken as a rate in {units}.")
-    return field.assign_attrs({"units": units, SETTLED: "converted"})
+    warn(
+        f"{reason}, so {field.name!r} is taken as a rate in {units}. If each value is its whole "
+        f"step's sum, give the units per step, such as --units '{field.attrs['units']}/(6 h)'."
+    )
+    return field.assign_attrs({"units": units, SETTLED: "unseen"})
 
 
 def _over_its_own_time(field: xr.DataArray, axis: TimeAxis) -> xr.DataArray:
@@ -138,17 +161,18 @@ def _over_its_own_time(field: xr.DataArray, axis: TimeAxis) -> xr.DataArray:
             return _as_rate(field, 1, "ERA5's monthly means hold a mean day's rain")
         if is_mean and "sum" not in methods and not step.months:
             return _as_rate(field, _HOUR, "These are means of ERA5's one-hour sums")
-        if days < 1 and "sum" not in methods:
+        if days < (1 if "GRIB_paramId" in field.attrs else 0.5) and "sum" not in methods:
             if days > 1.5 * _HOUR:
-                field = _as_rate(field, _HOUR, f"ERA5's {step} steps each hold one hour's rain")
+                field = _as_rate(field, _HOUR, f"ERA5's steps hold one hour's rain, even if {step}")
             if not (minutes_of_day(axis) % 60).any():  # each stamp ends its hour
                 field = redated(field, axis, _HOUR / 2)
             return field
-        if days == 1 and "sum" not in methods and not (covers and covers < 0.5):
+        if 0.5 <= days <= 1 and "sum" not in methods and not (covers and covers < 0.5):
             warn(
-                f"{field.name!r} is taken as each day's total. If it holds daily means of ERA5's "
-                "hours, or one hour a day, amounts are 24 times too small: give --units m/h. For "
-                "ERA5-Land at 00 UTC, which holds the day before, give --accumulated daily."
+                f"{field.name!r} is taken as each step's total. If it holds daily means of ERA5's "
+                f"hours, or one hour a day, amounts are {24 * days:g} times too small: give "
+                "--units m/h. For ERA5-Land at 00 UTC, which holds the day before, give "
+                "--accumulated daily."
             )
     if covers and (covers <= days / 2 + SECOND or covers >= 2 * days - SECOND):
         return _as_rate(
@@ -180,13 +204,19 @@ def _differenced(field: xr.DataArray, axis: TimeAxis, running: Running) -> xr.Da
     units = field.attrs.get("units")
     subtract = partial(_subtract, str(field.name), tolerance_for(units))
     data = field.variable.transpose(dim, ...).data
+    if _STORAGE & field.attrs.keys():  # the caller's numbers are still as a file stores them
+        decoder = Decoder.of(repr(field.name), data.dtype, field.attrs, is_rain=True)
+        is_lazy = field.chunks is not None
+        data = data.map_blocks(decoder, dtype=decoder.dtype) if is_lazy else decoder(data.copy())
     data = data.astype(np.result_type(data.dtype, np.float32), copy=False)
     rule = rule.reshape(-1, *[1] * (data.ndim - 1))
     amounts = field.transpose(dim, ...).copy(data=_with_step_before(subtract, data, rule))
     # A total is stamped when it ends, unless the day's first one is stamped at midnight.
     earlier = 0 if running.restart == 0 and step.size < 1 else 1 if step.months else length / 2
     amounts = redated(amounts.transpose(*field.dims), axis, earlier)
-    amounts.attrs = {k: v for k, v in field.attrs.items() if not k.startswith("valid_")}
+    amounts.attrs = {
+        k: v for k, v in field.attrs.items() if not (k in _STORAGE or k.startswith("valid_"))
+    }
     return amounts if restarts[0] else amounts.isel({dim: slice(1, None)})
 
 
@@ -202,6 +232,7 @@ def _with_step_before(function: Callable[..., Array], data: Any, rule: Floats) -
 
 
 def _subtract(name: str, noise: float | None, totals: Array, before: Array, rule: Floats) -> Array:
+    totals, before = (np.where((v < -1) | (v > HUGE), np.nan, v) for v in (totals, before))  # codes
     amounts: Array = totals - np.concatenate([before, totals[:-1]])
     amounts = np.where(rule == 0, totals, amounts + (0 * rule).astype(totals.dtype))
     jitter = np.maximum(5 * (noise or 0), 1e-4 * np.abs(totals) if noise is None else 0)
@@ -211,22 +242,23 @@ def _subtract(name: str, noise: float | None, totals: Array, before: Array, rule
     return np.where(fell, np.nan, np.maximum(amounts, 0))
 
 
-def with_end_stamps_moved(field: xr.DataArray, source: str, is_sure_of_loss: bool) -> xr.DataArray:
-    """Handle means whose time bounds are named, but are not there."""
-    axis = TimeAxis.of(time_coordinate(field).to_numpy())
+def days_stamped_late(axis: TimeAxis, source: str, is_sure_of_loss: bool) -> float:
+    """Decide about means whose time bounds are named, but are not there."""
     step, at_midnight = axis.step, not minutes_of_day(axis).any()
-    if not (at_midnight and ((step.months and (axis.day == 1).all()) or step.size == 1)):
-        return field
+    is_doubtful = at_midnight and ((step.months and (axis.day == 1).all()) or step.size == 1)
+    # A DataArray never has its bounds, so there only CESM's calendar raises a doubt.
+    if not (is_doubtful and (is_sure_of_loss or (step.months and axis.calendar == "noleap"))):
+        return 0
     lost = f"The time bounds that {source} names are absent"
-    if step.months == 1 and (axis.month[0], axis.month[-1]) == (2, 1):
+    first, last = (axis.month[end] for end in (axis.days.argmin(), axis.days.argmax()))
+    if step.months == 1 and (first, last) == (2, 1):
         warn(
             f"{lost}. Its stamps run from 1 February to 1 January, so each is taken to end its "
             "month, as in CESM."
         )
-        return redated(field, axis, 15)
-    if is_sure_of_loss or (step.months and axis.calendar == "noleap"):
-        warn(
-            f"{lost}, so each stamp is taken to start its {step} step. If it ends it, as in CESM, "
-            "every value is dated one step late: use the files with their bounds."
-        )
-    return field
+        return 15
+    warn(
+        f"{lost}, so each stamp is taken to start its {step} step. If it ends it, as in CESM, "
+        "every value is dated one step late: use the files with their bounds."
+    )
+    return 0

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from climrank.core.amounts import as_amounts, with_end_stamps_moved
+from climrank.core.amounts import as_amounts, days_stamped_late, redated
 from climrank.core.axes import time_coordinate
 from climrank.core.errors import InputError
 from climrank.core.places import located
-from climrank.core.timeaxis import TimeAxis, is_dates, month_starts
+from climrank.core.timeaxis import SECOND, TimeAxis, is_dates, month_starts
 
 _YEAR_NAMES = {"year", "years", "yr", "ano", "año", "water_year", "season_year"}
 _CALENDAR = "proleptic_gregorian"
@@ -78,5 +78,22 @@ def as_tested(data: Any, accumulated: str | None) -> xr.DataArray:
     field = located(as_field(data))
     time = time_coordinate(field)
     if "bounds" in time.attrs | time.encoding:
-        field = with_end_stamps_moved(field, "the field", is_sure_of_loss=False)
+        axis = TimeAxis.of(time.to_numpy())
+        if late := days_stamped_late(axis, "the field", is_sure_of_loss=False):
+            field = redated(field, axis, late)
     return as_amounts(field, accumulated)
+
+
+def within_bounds(field: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
+    """Use a Dataset's time bounds: a stamp at their end moves to their middle."""
+    time = time_coordinate(field)
+    name = (time.attrs | time.encoding).get("bounds")
+    if name not in dataset.variables or not is_dates(dataset[name].to_numpy()):
+        return field
+    axis = TimeAxis.of(time.to_numpy())
+    start, end = (
+        TimeAxis.of(ends).days for ends in dataset[name].transpose(..., *time.dims).values
+    )
+    days = np.where(np.abs(axis.days - end) < SECOND, (start + end) / 2, axis.days)
+    dates = TimeAxis.from_days(days, axis.calendar).to_dates()
+    return field.assign_coords({time.name: (time.dims, dates)})

@@ -116,6 +116,16 @@ class Rain:
         count = rows.shape[1] // length
         if not count:
             return rows
+        if self.noise and rows.shape[1] > 8000:  # a sample of each long series spares most of them
+            sample = rows[:, ::37].astype(np.float32)
+            at = np.flatnonzero((sample > 0) & (sample < self.noise))
+            keys = np.sort(at // sample.shape[1] << 32 | sample.ravel()[at].view(np.int32))
+            suspects = np.unique(keys[2:][keys[2:] == keys[:-2]] >> 32)
+            if len(suspects) < len(rows):
+                if len(suspects):
+                    rows = rows.copy()
+                    rows[suspects] = self.with_dry_days_tied(rows[suspects])
+                return rows
         least = np.fmin.reduceat(rows, np.arange(count) * length, axis=1)
         small = self.noise or 1e-3 * np.fmax.reduce(rows, axis=1, keepdims=True)
         row, stretch = np.nonzero((least > 0) & (least < small))
@@ -156,6 +166,8 @@ class Gate:
         # xarray unpacks the values, but neither the valid range nor the default fill value.
         stored = np.dtype(field.encoding.get("dtype", field.dtype))
         was = Decoder.of(source, stored, field.attrs | field.encoding, is_rain)
+        if step.months and not {"source", "dtype"} & field.encoding.keys():
+            was = replace(was, valid=(-np.inf, np.inf))  # the caller's totals, under a day's range
         unwritten = DEFAULT_FILLS.get(stored.str[1:], np.nan)
         fills = [fill * was.scale + was.offset for fill in was.fills if fill == float(unwritten)]
         return cls(replace(was, fills=tuple(fills)), rain, False)
@@ -165,7 +177,11 @@ class Gate:
         rows = given = values.reshape(-1, values.shape[-1])
         if self.is_stored:
             rows = np.stack([self.decoder(row.copy()) for row in rows])
-        low, high = np.fmin.reduce(rows, axis=1), np.fmax.reduce(rows, axis=1)
+        # A few rows at a time, so that the second pass finds them in the processor's cache.
+        groups = np.array_split(rows, min(rows.nbytes // 2**19 + 1, len(rows)))
+        low, high = np.hstack(
+            [(np.fmin.reduce(g, axis=1), np.fmax.reduce(g, axis=1)) for g in groups]
+        )
         doubted = self.decoder.doubts(low, high)
         if self.rain is not None:
             doubted |= self.rain.doubts(low, high)

@@ -95,6 +95,9 @@ class TrendOptions(Options):
     wet_threshold: float | None = option(None, SERIES, "MM", "Days with less count as dry.")
     min_coverage: float = option(0.7, SERIES, "SHARE", "The share of steps that a series needs.")
     lag: int = option(0, INDICES, "MONTHS", "Let the index lead by this much.")
+    step_at: list[int] | None = option(
+        None, INDICES, "YEAR", "Allow for a step in the record, at the start of this year."
+    )
     covariate_degree: int = option(1, INDICES, "N", "Above 1 for effects that are not monotone.")
     alpha: float = option(0.05, TEST, "LEVEL", "The level.")
     fdr_level: float | None = option(

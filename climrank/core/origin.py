@@ -1,4 +1,4 @@
-"""Telling a climate model's own weather from the observed one."""
+"""Where a field comes from: a model's own weather or the observed one, and which files."""
 
 import re
 from collections.abc import Mapping
@@ -6,6 +6,8 @@ from typing import Any
 
 MODEL_RUN = "model_run"
 """The attribute that names the experiment a field or an index comes from."""
+JOINTS = "climrank_joints"
+"""In the encoding: the day on which each later file starts, and whether it is packed otherwise."""
 REAL_CALENDARS = ("standard", "proleptic_gregorian", "julian")
 FOLLOWS_OBSERVATIONS = "follows observations"
 

@@ -4,6 +4,8 @@ import re
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+from climrank.core.units import water_unit
+
 Attrs = Mapping[Any, Any]
 
 _TOTAL_NAMES = {
@@ -24,10 +26,14 @@ _PART_WORDS = {
     "liquid": r"liquid(?! water)|\bliq\b|rainfall (flux|amount|rate)$",
 }
 _RELATIVES = re.compile(
-    r"precipitable|index|\bspe?i\b|anom|standardi[sz]ed|probabilit|quality|error|uncertaint|"
-    r"fraction|percent|\bnumber|count|flag|\btype|mixing|evap|minus|deficit|differen|change|bias|"
-    r"\btrend|\bstd|deviation|spread|duration|frequency|bucket|^i rain|\blog\b"
+    r"precipitable|\bindex|\bspe?i\b|anom|standardi[sz]ed|probabilit|mixing|evap|minus|deficit|"
+    r"bucket|^i rain"
 )
+_LIKELY_RELATIVES = re.compile(
+    r"quality(?!.control)|\b(error|uncertainty|fraction|percent(age)?|number|counts?|flag|type|"
+    r"difference|bias|trend|std|deviation|spread|duration|frequency|log)\b|(?<!climate )change"
+)
+"""These give way to a standard name, or to a usual name with units of water."""
 _NOT_AMOUNTS = {"%", "percent", "k", "degc", "days", "z-values", "sigma"}
 
 
@@ -37,11 +43,20 @@ def _words(name: Hashable, attrs: Attrs) -> str:
     return spaced.lower().strip()
 
 
+def _has_standard_name(attrs: Attrs) -> bool:
+    pattern = r"(lwe_(thickness_of_)?)?precipitation_(flux|amount|rate)"
+    return re.fullmatch(pattern, str(attrs.get("standard_name"))) is not None
+
+
 def is_precipitation(name: Hashable, attrs: Attrs) -> bool:
     """True for an amount or a rate of water that fell, which cannot be negative."""
     short, words = str(name).lower(), _words(name, attrs)
-    core = re.sub(r"bias.(correct|adjust)\w*|climate change", "", words)
-    if _RELATIVES.search(core) or str(attrs.get("units", "")).lower() in _NOT_AMOUNTS:
+    if _RELATIVES.search(words) or str(attrs.get("units", "")).lower() in _NOT_AMOUNTS:
+        return False
+    is_water = water_unit(attrs.get("units")) is not None
+    if _has_standard_name(attrs) or (is_water and short in (*_TOTAL_NAMES, "p", "rrr", "rain")):
+        return True
+    if _LIKELY_RELATIVES.search(re.sub(r"bias.(correct|adjust)\w*", "", words)):
         return False
     is_known = short in _TOTAL_NAMES or short in _PART_NAMES or short.startswith("prec")
     return is_known or re.search(r"precip|\brain|snowfall", words) is not None
@@ -70,7 +85,4 @@ def total_evidence(name: Hashable, attrs: Attrs) -> int:
         return 3
     if re.search(r"\bmax|\bmin", _words(name, attrs)) and str(name).lower() not in _TOTAL_NAMES:
         return 1
-    is_standard = re.match(
-        r"(lwe_(thickness_of_)?)?precipitation_", str(attrs.get("standard_name"))
-    )
-    return 2 + (str(name).lower() in _TOTAL_NAMES or is_standard is not None)
+    return 2 + (str(name).lower() in _TOTAL_NAMES or _has_standard_name(attrs))

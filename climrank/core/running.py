@@ -61,14 +61,13 @@ def judge(values: Array, minutes: Ints, tolerance: float | None) -> Running | bo
             return Running(restart if is_daily else None)
     if falls.sum() <= rises.sum() / 50:
         return Running()
+    level = (np.abs(changes) <= least) & (values[1:] > least)  # dry spells in a running total
     never_falls = np.bincount(minutes[1:], falls)[minutes[1:]] == 0  # a bucket emptied every 6 h
     if np.count_nonzero(rises[never_falls]) >= max(4 * _ENOUGH_STEPS, len(rises) / 4):
+        return bool(level[never_falls].sum() > rises[never_falls].sum() / 10)
+    mostly_rises = falls.sum() < rises.sum() / 2 and np.count_nonzero(rises) >= 4 * _ENOUGH_STEPS
+    if mostly_rises and level.sum() > falls.sum() / 4:
         return True
-    if falls.sum() < rises.sum() / 2 and np.count_nonzero(rises) >= 4 * _ENOUGH_STEPS:
-        above_zero = values[1:] > least
-        level = np.count_nonzero((np.abs(changes) <= least) & above_zero)
-        if falls.sum() < rises.sum() / 4 or level > falls.sum() / 4:
-            return True
     return False if np.count_nonzero(falls) >= _ENOUGH_STEPS else None
 
 
@@ -82,6 +81,7 @@ class RunningCheck:
 
     def __call__(self, values: Array) -> None:
         rows = values.reshape(-1, values.shape[-1])
-        some = rows[:: -(-len(rows) // 8), : len(self.minutes)]
+        known = np.flatnonzero(~np.isnan(rows[:, len(self.minutes) // 2]))
+        some = rows[known[:: len(known) // 8 + 1], : len(self.minutes)]
         if judge(some.T, self.minutes, self.tolerance):
             raise InputError(f"{self.name!r} seems to hold running totals. {ADVICE}")

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Literal
 
+MIN_POOLED_SERIES = 30
+"""With fewer, the pooled test is the robust test."""
 MIN_YEARS = 10
 """What the robust test, and all that is built on it, needs."""
 DEFAULT_WET_THRESHOLD = 1.0
@@ -43,6 +45,11 @@ def _meanings(flags: type[IntEnum]) -> dict[int, str]:
 _DECISION = {0: "not_rejected", 1: "rejected"}
 _SIGN = {-1: "falling", 0: "none", 1: "rising"}
 
+_FINDING = {-1: "falling", 0: "no_trend_shown", 1: "rising", 2: "a_break_can_explain_it"}
+BREAK = 2
+WITNESSES = ("the level", "the share of dry days", "the share of drizzle days (under 1 mm)")
+"""What can show a break."""
+
 Part = Literal["paper", "robust"]
 
 
@@ -58,6 +65,10 @@ class Variable:
     """For an integer that is known everywhere, its value outside the region."""
     shown: bool = False
     """Whether the report lists it for a gridpoint."""
+    per_index: bool = False
+    """There is one for each covariate, named `<name>_<index>`."""
+    scalar: bool = False
+    """One number for the whole map."""
 
 
 _VARIABLES = (
@@ -129,6 +140,50 @@ _VARIABLES = (
         shown=True,
     ),
     Variable("mean", "mean of the tested series", "robust", "series"),
+    Variable(
+        "finding",
+        "the result to report: the pooled test under the FDR, with breaks set apart",
+        flags=_FINDING,
+        shown=True,
+    ),
+    Variable(
+        "pooled_p_value",
+        "p-value of the robust test with the kind of noise learned from the whole map",
+        shown=True,
+    ),
+    Variable(
+        "pooled_series",
+        "number of series that the noise was learned from; 0 if they were too few, and the pooled "
+        "test is the robust test",
+        scalar=True,
+    ),
+    Variable(
+        "break_year", "first year after the likeliest step in the record", "robust", shown=True
+    ),
+    Variable("break_p_value", "p-value of the likeliest step in the record", "robust", shown=True),
+    Variable("common_break_year", "year in which many series break, if there is one", scalar=True),
+    Variable("slope_p_value", "p-value of the adjusted trend per decade", "robust", shown=True),
+    Variable(
+        "slope_unadjusted",
+        "trend per decade without the covariates",
+        "robust",
+        "per decade",
+        shown=True,
+    ),
+    Variable(
+        "effect",
+        "change for one standard deviation of",
+        "robust",
+        "series",
+        shown=True,
+        per_index=True,
+    ),
+    Variable(
+        "variance_explained",
+        "share of the year-to-year variance, about the trend, that the covariates explain",
+        "robust",
+        shown=True,
+    ),
 )
 VARIABLES = {variable.name: variable for variable in _VARIABLES}
 """In the order of the file."""
@@ -138,14 +193,15 @@ def computed_by(*parts: Part) -> tuple[str, ...]:
     return tuple(variable.name for variable in _VARIABLES if variable.part in parts)
 
 
-TestName = Literal["paper", "robust", "fdr"]
+TestName = Literal["paper", "robust", "fdr", "finding"]
 
 
 @dataclass(frozen=True)
 class Test:
     """A test's variables, and its names."""
 
-    p_value: str
+    p_value: str | None
+    """None if the decision does not follow from one p-value."""
     decision: str
     direction: str
     level: str
@@ -172,5 +228,10 @@ TESTS: dict[TestName, Test] = {
     "fdr": Test(
         *("fdr_p_value", "fdr_reject", "robust_direction", "fdr_level"),
         *("Robust rank test with FDR", "robust test with FDR", "FDR"),
+    ),
+    "finding": Test(
+        *(None, "finding", "finding", "fdr_level"),
+        *("Pooled test with FDR", "finding", "finding"),
+        columns=("rising", "falling", "break"),
     ),
 }

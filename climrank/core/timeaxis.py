@@ -29,6 +29,8 @@ INTERVAL_MONTHS = ("interval_first_month", "interval_last_month")
 
 _YEAR_LENGTHS = {"360_day": 360.0, "noleap": 365.0, "all_leap": 366.0, "julian": 365.25}
 SECOND = 1 / 86400
+_LAST_READ: dict[str, tuple[bytes, Array, "TimeAxis"]] = {}
+"""The dates are kept, so that no others can take their addresses."""
 _UNIX_EPOCH = 2440588
 _GREGORIAN_REFORM = 1582 * 12 + 9
 
@@ -115,6 +117,14 @@ class TimeAxis:
             day = (seconds.astype("M8[D]") - months).astype(np.int64) + 1
             days = seconds.astype(np.int64) / 86400 + _UNIX_EPOCH
             return cls("proleptic_gregorian", months.astype(np.int64) + 1970 * 12, day, days)
+        # Reading cftime dates is slow, and one run asks for the same axis several times.
+        addresses, last = dates.tobytes(), _LAST_READ.get("axis")
+        if last is None or last[0] != addresses:
+            last = _LAST_READ["axis"] = (addresses, dates.copy(), cls._of_cftime(dates))
+        return last[2]
+
+    @classmethod
+    def _of_cftime(cls, dates: Array) -> "TimeAxis":
         calendar = dates[0].calendar
         fields = np.array(
             [

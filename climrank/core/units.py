@@ -19,6 +19,7 @@ _SPELLINGS = {
     r"(\*\*|\^)\((-?\d)\)": r"\2",
     r"\bkg(?=m)": "kg ",
     r"^(mm|cm|m|in)(?=(s|sec|d|day|h|hr|mon|month|yr)(\^|\*\*)?-1$)": r"\1 ",
+    r"[\s.*](\d+) ?(min|hr?s?|hours?|d|days?)(\^|\*\*)?-1\b": r"/(\1 \2)",
     r"(?<=\d)(?=[a-z])(?!e[-+]?\d)": " ",
     r"\b(dy|d[ií]a|jour|tag)\b": "d",
     r"\bhrs\b": "h",

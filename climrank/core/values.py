@@ -114,6 +114,10 @@ class Decoder:
         return cls(source, stored, dtype, tuple(fills), (), scale, offset, valid, is_rain)
 
     @property
+    def _codes(self) -> tuple[float, ...]:
+        return _FILL_VALUES + (999.0, 999.9, 999.99) * self.is_rain  # pressures may be these
+
+    @property
     def is_packed(self) -> bool:
         return (self.scale, self.offset) != (1, 0)
 
@@ -141,9 +145,7 @@ class Decoder:
 
     def doubts(self, low: Array, high: Array) -> Mask:
         """Tell from their extremes which series `check_range` might change."""
-        is_code = [
-            _equals(ends, code) for code in _FILL_VALUES + self.fills for ends in (low, high)
-        ]
+        is_code = [_equals(ends, code) for code in self._codes + self.fills for ends in (low, high)]
         beyond = (low < max(self.valid[0], -HUGE / 2)) | (high > min(self.valid[1], HUGE / 2))
         return np.asarray(beyond | np.any(is_code, axis=0))
 
@@ -165,7 +167,7 @@ class Decoder:
             self._blank_undeclared(values, np.abs(values) >= HUGE)
             low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
         is_hidden = self.is_rain and low < USUAL_FILL_VALUES[0]
-        if is_hidden or any(_equals(np.array([low, high]), code).any() for code in _FILL_VALUES):
+        if is_hidden or any(_equals(np.array([low, high]), code).any() for code in self._codes):
             self._blank_usual_codes(values)
         slack = abs(self.scale) / 2 if self.resolution else 0
         least, most = (
@@ -181,7 +183,7 @@ class Decoder:
 
     def _blank_usual_codes(self, values: Array) -> None:
         """Negative rain is surely a code. Any other must stand apart from the rest."""
-        present = {code: _equals(values, code) for code in _FILL_VALUES}
+        present = {code: _equals(values, code) for code in self._codes}
         others = values[~(np.isnan(values) | np.logical_or.reduce(list(present.values())))]
         low, high = (float(others.min()), float(others.max())) if others.size else (0.0, 0.0)
         margin = (high - low) * (2 if self.is_rain else 0.25)

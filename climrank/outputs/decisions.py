@@ -7,7 +7,7 @@ import xarray as xr
 
 from climrank.core.arrays import Floats
 from climrank.core.errors import InputError, require_choice
-from climrank.core.schema import TESTS, TestName
+from climrank.core.schema import BREAK, TESTS, TestName
 from climrank.outputs.store import recorded
 
 
@@ -16,10 +16,11 @@ class Outcome(IntEnum):
     FALLING = 1
     NOT_REJECTED = 2
     NOT_TESTED = 3
+    BREAK = 4
 
 
-OUTCOME_LABELS = ("Rising", "Falling", "Not rejected", "Not tested")
-OUTCOME_COLOURS = ("#0072B2", "#D55E00", "#F5EFDC", "#B8B8B8")
+OUTCOME_LABELS = ("Rising", "Falling", "Not rejected", "Not tested", "A break can explain it")
+OUTCOME_COLOURS = ("#0072B2", "#D55E00", "#F5EFDC", "#B8B8B8", "#8E6BB0")
 """Okabe and Ito's blue and vermilion, which stay apart in every kind of colour blindness."""
 
 
@@ -50,8 +51,8 @@ def outcomes(result: xr.Dataset, test: TestName) -> xr.DataArray:
     decision = require_variable(result, TESTS[test].decision)
     values, direction = decision.to_numpy(), result[TESTS[test].direction].to_numpy()
     kinds = np.select(
-        [(values == 1) & (direction >= 0), values == 1, values == 0],
-        [Outcome.RISING, Outcome.FALLING, Outcome.NOT_REJECTED],
+        [values == BREAK, (values == 1) & (direction >= 0), abs(values) == 1, values == 0],
+        [Outcome.BREAK, Outcome.RISING, Outcome.FALLING, Outcome.NOT_REJECTED],
         Outcome.NOT_TESTED,
     )
     return decision.copy(data=np.where(in_region(result), kinds, np.nan))

@@ -25,7 +25,7 @@ def is_ours(path: Path, may_be_unmarked: bool = True) -> bool:
     if path.suffix == ".html":
         return b"<title>climrank report</title>" in content[:1000]
     if path.suffix.lower() != ".png":
-        return MARK.encode() in content or b"Matplotlib v" in content
+        return MARK.encode() in content or (may_be_unmarked and b"Matplotlib v" in content)
     is_like_ours = b"Software\0Matplotlib" in content[:300] and _AT_300_DPI in content[:300]
     return f"Software\0{MARK}".encode() in content[:300] or (may_be_unmarked and is_like_ours)
 

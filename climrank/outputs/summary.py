@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
 import xarray as xr
 
 from climrank.core.axes import lat_lon
@@ -22,6 +21,7 @@ class Counts:
     area_share: float | None
     """The share of the tested area that is rejected; None for stations."""
     level: float
+    explained_by_break: int = 0
 
     @property
     def rejected(self) -> int:
@@ -29,7 +29,7 @@ class Counts:
 
     @property
     def tested(self) -> int:
-        return self.rejected + self.not_rejected
+        return self.rejected + self.not_rejected + self.explained_by_break
 
 
 @dataclass(frozen=True)
@@ -72,13 +72,17 @@ class Row:
 
 def _count(result: xr.Dataset, test: TestName, geometry: Geometry | None) -> Counts:
     found = outcomes(result, test)
-    rising, falling, kept, untested = (np.count_nonzero(found.to_numpy() == k) for k in Outcome)
+    rising, falling, kept, untested, broken = (int((found == k).sum()) for k in Outcome)
     share = None
-    if geometry is not None and (areas := geometry.areas()) is not None and rising + falling + kept:
+    if (
+        geometry is not None
+        and (areas := geometry.areas()) is not None
+        and rising + falling + kept + broken
+    ):
         members = geometry.arrange(found)
-        tested = (areas * (members <= Outcome.NOT_REJECTED)).sum()
+        tested = (areas * ((members <= Outcome.NOT_REJECTED) | (members == Outcome.BREAK))).sum()
         share = float((areas * (members <= Outcome.FALLING)).sum() / tested)
-    return Counts(int(rising), int(falling), int(kept), int(untested), share, level(result, test))
+    return Counts(rising, falling, kept, untested, share, level(result, test), broken)
 
 
 def notes(rows: list[Row]) -> list[str]:

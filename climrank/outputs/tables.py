@@ -6,7 +6,7 @@ import re
 import textwrap
 from collections.abc import Callable
 
-from climrank.core.schema import TESTS
+from climrank.core.schema import TESTS, TestName
 from climrank.outputs.summary import Counts, Row, notes
 
 CAPTION = "Rejection and non-rejection of the hypothesis of no trend"
@@ -44,7 +44,9 @@ def layout(rows: list[Row]) -> tuple[list[tuple[str, list[str]]], list[list[str]
 def _cell(counts: Counts | None, column: str) -> str:
     if column == "area":
         return "-" if counts is None or counts.area_share is None else f"{counts.area_share:.0%}"
-    return str(getattr(counts, column.replace(" ", "_"), "-"))
+    return str(
+        getattr(counts, {"break": "explained_by_break"}.get(column, column.replace(" ", "_")), "-")
+    )
 
 
 def as_text(rows: list[Row]) -> str:
@@ -72,31 +74,40 @@ def as_text(rows: list[Row]) -> str:
 
 
 def as_csv(rows: list[Row]) -> str:
-    prefixes = [f"{test.prefix.lower()}_".lstrip("_") for test in TESTS.values()]
+    table = [_csv_row(row) for row in rows]
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(
-        [
-            "scenario",
-            *(prefix + column for prefix in prefixes for column in _CSV_COUNTS),
-            *("field_p_value", "field_significant", "synthetic"),
-            *("published_rejected", "published_not_rejected", "series", "failure"),
-        ]
-    )
-    for row in rows:
-        cells = [
-            row.scenario,
-            *(
-                getattr(row.counts.get(test), column, None)
-                for test in TESTS
-                for column in _CSV_COUNTS
-            ),
-            *(row.field_p_value, row.field_significant, row.synthetic if row.counts else None),
-            *(row.published or (None, None)),
-            *(row.subject, row.failure),
-        ]
-        writer.writerow(map(_csv_cell, cells))
+    writer.writerow(table[0])
+    writer.writerows(map(_csv_cell, cells.values()) for cells in table)
     return out.getvalue()
+
+
+def _csv_row(row: Row) -> dict[str, object]:
+    """Programs count on the order of the columns, so new ones go to the end."""
+
+    def counts(tests: list[TestName], columns: tuple[str, ...]) -> dict[str, object]:
+        return {
+            f"{TESTS[test].prefix.lower()}_{column}".lstrip("_"): getattr(
+                row.counts.get(test), column, None
+            )
+            for test in tests
+            for column in columns
+        }
+
+    published = row.published or (None, None)
+    return {
+        "scenario": row.scenario,
+        **counts(list(TESTS)[:3], _CSV_COUNTS),
+        "field_p_value": row.field_p_value,
+        "field_significant": row.field_significant,
+        "synthetic": row.synthetic if row.counts else None,
+        "published_rejected": published[0],
+        "published_not_rejected": published[1],
+        "series": row.subject,
+        "failure": row.failure,
+        **counts(list(TESTS)[3:], _CSV_COUNTS),
+        **counts(["finding"], ("explained_by_break",)),
+    }
 
 
 def _csv_cell(value: object) -> object:

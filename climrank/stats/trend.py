@@ -4,13 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from climrank.core.arrays import Array, Floats
-from climrank.core.schema import Status, computed_by
+from climrank.core.arrays import Array, Floats, pack_flags, packed_width
+from climrank.core.schema import RobustStatus, Status, computed_by
+from climrank.stats.breaks import find_breaks
 from climrank.stats.criterion import Criterion, Moments
+from climrank.stats.effects import index_effects
+from climrank.stats.pooled import CANDIDATES, N_RIPPLES, weigh_noises
 from climrank.stats.resampling import Null, calibrate
-from climrank.stats.robust import Cells, YearlySums, robust_trend
+from climrank.stats.robust import robust_trend
 from climrank.stats.sample import Sample, scored_blocks
 from climrank.stats.scores import Scoring
+from climrank.stats.yearly import Cells, Record, YearlySums, records
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,7 @@ class TrendKernel:
     null: Null
     min_valid: int = 0
     confidence: float = 0.95
+    n_indices: int = 0
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -30,15 +35,36 @@ class TrendKernel:
 
     @property
     def widths(self) -> dict[str, int]:
-        return dict.fromkeys(self.fields, 1)
+        """Name what is returned for each series: variables, and what whole-map steps need."""
+        widths = dict.fromkeys(self.fields, 1)
+        if self.cells is None:
+            return widths
+        flags = packed_width(self.cells.n_years)
+        return widths | {
+            "effect": self.n_indices,
+            "log_likelihood": len(CANDIDATES),
+            "noise_statistic": len(CANDIDATES),
+            "noise_df": 1,
+            "ripples": N_RIPPLES,
+            "break_witness": 1,
+            "break_hinted": flags,
+            "survives_break": flags,
+        }
 
-    def __call__(self, y: Array, covariates: Array) -> Floats:
-        """Map y (..., n) and covariates (..., n, q) to results (..., fields)."""
-        sample = Sample.of(y, self.decades, covariates)
-        results = np.concatenate([self._slab(slab) for slab in sample.slabs()])
-        return results.reshape(*sample.shape, len(self.fields))
+    def __call__(self, y: Array, covariates: Array, shares: Floats | None = None) -> Floats:
+        """Map y (..., n) and covariates (..., n, q) to results (..., columns).
 
-    def _slab(self, sample: Sample) -> Floats:
+        `shares` (series, variable, year) are further witnesses of a break.
+        """
+        sample, results, start = Sample.of(y, self.decades, covariates), [], 0
+        if shares is None:
+            shares = np.empty((len(sample.y), 0, self.cells.n_years if self.cells else 0))
+        for slab in sample.slabs():
+            results.append(self._slab(slab, shares[start : start + len(slab.y)]))
+            start += len(slab.y)
+        return np.concatenate(results).reshape(*sample.shape, -1)
+
+    def _slab(self, sample: Sample, shares: Floats) -> Floats:
         moments = Moments(sample, self.scoring)
         yearly = None if self.cells is None else YearlySums(sample, self.scoring, self.cells)
         for block in scored_blocks(sample, self.scoring):
@@ -68,8 +94,42 @@ class TrendKernel:
                 "slope_low": robust.slope - robust.half_width,
                 "slope_high": robust.slope + robust.half_width,
                 "mean": robust.mean,
+                "slope_p_value": robust.slope_pvalue,
+                "slope_unadjusted": robust.slope_unadjusted,
             }
-        return np.stack([results[name] for name in self.fields], axis=-1, dtype=float)
+            for record in records(yearly, robust.status == RobustStatus.TESTED):
+                for name, values in self._from_years(record, shares).items():
+                    results.setdefault(name, np.full((len(sample.y), *values.shape[1:]), np.nan))
+                    results[name][record.rows] = values
+        absent = np.full((len(sample.y), 1), np.nan)
+        columns = [results.get(name, absent.repeat(n, 1)) for name, n in self.widths.items()]
+        return np.column_stack(columns).astype(float, copy=False)
+
+    def _from_years(self, record: Record, shares: Floats) -> dict[str, Array]:
+        assert self.cells is not None
+        labels, series = self.cells.labels[record.years], np.arange(len(record.rows))
+        noises, (effects, explained) = weigh_noises(record), index_effects(record)
+        breaks = find_breaks(record, record.of_years(shares), labels, self.null.alpha)
+        # A year with no data stands for the step across it.
+        has_data = np.zeros((len(series), self.cells.n_years), bool)
+        has_data[series[:, None], record.years] = True
+        following = np.minimum(has_data.cumsum(axis=1) - has_data, record.length - 1)
+        is_inside = np.arange(self.cells.n_years) <= record.years[:, -1:]
+        return {
+            "effect": effects[:, : self.n_indices],
+            "variance_explained": explained,
+            "log_likelihood": noises.log_likelihood,
+            "noise_statistic": noises.statistic,
+            "noise_df": noises.df,
+            "ripples": noises.ripples,
+            "break_year": np.where(np.isnan(breaks.pvalue), np.nan, labels[series, breaks.year]),
+            "break_p_value": breaks.pvalue,
+            "break_witness": breaks.witness,
+            "break_hinted": pack_flags(breaks.hinted[series[:, None], following]),
+            "survives_break": pack_flags(
+                breaks.survives[series[:, None], following] | (following == 0) | ~is_inside
+            ),
+        }
 
     def _anova_pvalue(self, sample: Sample, paper: Criterion) -> Floats:
         # Covariates set to a constant adjust for nothing, yet keep the same complete cases.

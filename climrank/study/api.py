@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from climrank.analysis.alignment import as_indices
-from climrank.core.dated import as_field
+from climrank.core.dated import as_field, within_bounds
 from climrank.core.errors import ClimrankWarning, InputError, diverted
 from climrank.inputs.grids.variables import PRECIPITATION, choose
 from climrank.study.held import Held
@@ -69,7 +69,7 @@ def _held_field(given: Any, variable: str | None) -> xr.DataArray | None:
         offered = {str(name): data.attrs for name, data in given.data_vars.items()}
         name = choose(offered, variable, PRECIPITATION, "The Dataset")
         marks = {key: given.attrs[key] for key in ("synthetic",) if key in given.attrs}
-        return as_field(given[name].assign_attrs(marks))
+        return within_bounds(as_field(given[name].assign_attrs(marks)), given)
     return as_field(given) if isinstance(given, _OBJECTS) else None
 
 

@@ -117,7 +117,7 @@ def plot(names: list[Path], drawing: Drawing, output: Path | None, suffix: str) 
             )
         except InputError as error:
             raise InputError(f"{listed(group)}: {error}") from error
-        save(ax, target)
+        save(ax, target, not is_file or results[0].attrs["climrank_version"] == "0.1.0")
         yield target
 
 

@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from climrank import ClimrankWarning, InputError, open_field, trend_test
+from tests import samples
 from tests.samples import write
 
 pytestmark = pytest.mark.filterwarnings("ignore::climrank.errors.ClimrankWarning")
@@ -111,3 +112,26 @@ def test_real_wrf(real):
     np.testing.assert_allclose(field, wanted, atol=1e-5)
     np.testing.assert_array_equal(field.XLAT, stored.XLAT)
     assert str(field.time.values[0]).startswith("2005-09-21T01:30")
+
+
+def test_running_totals_are_seen_on_an_island(tmp_path):
+    field = amounts(1)
+    island = running(field, 24).reindex(lat=np.arange(-59.0, 2), lon=np.arange(0.0, 30))
+    found = open_field(write(island, tmp_path / "a.nc")).sel(lat=[0, 1], lon=[0, 1])
+    np.testing.assert_allclose(found, field, atol=1e-9)
+    for hidden in (island, (island[5::6] / 1000).rename("tp").assign_attrs(ERA5)):
+        with pytest.raises(InputError, match="running totals"):
+            trend_test(hidden.chunk()).compute()
+
+
+def test_a_code_in_running_totals_makes_no_storm():
+    field = amounts(24, days=3700)
+    totals = running(field, len(field))
+    totals[100::300] = -999
+    np.testing.assert_allclose(trend_test(totals)["mean"], field.mean("time"), rtol=0.02)
+
+
+def test_a_monsoon_that_builds_up_is_no_running_total():
+    field = samples.rain(40, freq="MS").assign_attrs(units="mm")
+    field = field + 60 * field.time.dt.month.clip(max=9).values[:, None, None]
+    assert (trend_test(field.chunk(), season="Mar-Sep").n_valid == 280).all()

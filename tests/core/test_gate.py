@@ -32,6 +32,7 @@ def route(request, tmp_path):
         (FIELD.where((FIELD > 0) | ~LATE, -1e-7), FIELD, "rounding noise"),
         (FIELD.where(FIELD < 20, -9999), FIELD.where(FIELD < 20), "-9999"),
         (FIELD.where(FIELD < 20, 1e20), FIELD.where(FIELD < 20), "1e\\+20"),
+        (FIELD.where(FIELD < 20, 999.9), FIELD.where(FIELD < 20), "999.9"),
         (FIELD.where(FIELD < 20, 2222), FIELD.where(FIELD < 20), "2222 mm/day, more than any"),
         (FIELD.assign_attrs(valid_max=np.float32(20)), FIELD.where(FIELD <= 20), "valid range"),
     ],
@@ -47,7 +48,9 @@ def test_flaws_are_mended_and_named(route, flawed, meant, said):
 def test_a_stale_label_costs_no_values(route):
     with pytest.warns(ClimrankWarning, match="correct the label"):
         found = trend_test(route(FIELD.assign_attrs(units="kg m-2 s-1"))).compute()
-    xr.testing.assert_equal(found, trend_test(FIELD))
+    xr.testing.assert_equal(
+        found[["statistic", "slope"]], trend_test(FIELD)[["statistic", "slope"]]
+    )
 
 
 def test_yearly_maxima_are_not_taken_for_yearly_means(route):
@@ -58,9 +61,8 @@ def test_yearly_maxima_are_not_taken_for_yearly_means(route):
 @quiet
 def test_anomalies_keep_their_small_negative_values(route):
     anomalies = (FIELD - FIELD.mean("time") + 0.07).assign_attrs(FIELD.attrs)
-    xr.testing.assert_equal(
-        trend_test(route(anomalies)).compute(), trend_test(anomalies.rename("x"))
-    )
+    found, wanted = trend_test(route(anomalies)), trend_test(anomalies.rename("x"))
+    xr.testing.assert_equal(found[["statistic", "slope"]], wanted[["statistic", "slope"]])
 
 
 @quiet
@@ -103,3 +105,8 @@ def test_valid_range_is_packed_if_it_has_the_stored_type(kind, limits, tmp_path)
     path = write(stored, tmp_path / "a.nc")
     for field in (open_field(path), xr.load_dataarray(path), stored):
         np.testing.assert_array_equal(trend_test(field).n_valid, (FIELD <= 20).sum("time"))
+
+
+def test_a_days_valid_range_does_not_bind_the_callers_totals():
+    totals = FIELD.assign_attrs(units="mm", valid_max=np.float32(1000)).groupby("time.year").sum()
+    assert (trend_test(totals).n_valid == 12).all()

@@ -45,7 +45,7 @@ def run_blockwise(
             f"The results of {n_series:,} series alone take about "
             f"{n_series * RESULT_BYTES_PER_SERIES / 1e6:.0f} MB, so the run may exceed --memory."
         )
-    results = np.full((n_series, plan.width), np.nan)
+    results = _room_for(n_series, plan.width, budget, scratch)
     known = np.zeros(n_series, bool)
 
     def collect() -> None:
@@ -89,6 +89,16 @@ def run_blockwise(
         )
     whole = results.reshape(*series.shape[:-1], -1)
     return assemble(xr.Variable((*series.dims[:-1], FIELD), whole), field, plan)
+
+
+def _room_for(n_series: int, width: int, budget: Budget, scratch: Path) -> Floats:
+    """Most columns serve only the whole-map steps. On a large map they wait in a file."""
+    if 8 * n_series * width <= max(budget.data_bytes / 4, 2**24):
+        return np.empty((n_series, width))
+    with atomic(scratch / "results") as path, path.open("wb") as file:
+        for _ in range(width):  # claims the space, which a mapped file would find lacking too late
+            file.write(bytes(8 * n_series))
+    return np.memmap(scratch / "results", float, "r+", shape=(n_series, width))
 
 
 def _warm_up(plan: Plan, dtype: np.dtype[Any]) -> None:

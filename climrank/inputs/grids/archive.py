@@ -12,13 +12,14 @@ from climrank.core.amounts import (
     COVERS,
     as_amounts,
     could_be_running,
+    days_stamped_late,
     look_at,
-    with_end_stamps_moved,
 )
-from climrank.core.arrays import Ints, Mask
+from climrank.core.arrays import Ints, Mask, run_starts
 from climrank.core.errors import InputError, listed, require_choice, warn
 from climrank.core.gate import checked_in_pieces
 from climrank.core.options import FieldOptions
+from climrank.core.origin import JOINTS
 from climrank.core.period import Period
 from climrank.core.running import Running
 from climrank.core.timeaxis import INTERVAL_MONTHS, TimeAxis
@@ -59,6 +60,9 @@ def join(files: list[GridFile], keep: Positions, reading: Reading) -> xr.DataArr
     """Return the lazy record at the gridpoints in `keep` (everything along other dimensions)."""
     axes = [file.times.axis for file in files]
     every = TimeAxis.from_days(np.concatenate([axis.days for axis in axes]), axes[0].calendar)
+    if all(file.times.lost_bounds for file in files):
+        late = days_stamped_late(every, str(files[0].path), is_sure_of_loss=True)
+        every = TimeAxis.from_days(every.days - late, every.calendar)
     owner = np.repeat(np.arange(len(files)), [len(axis) for axis in axes])
     position = np.concatenate([np.arange(len(axis)) for axis in axes])
     grid = files[0].grid
@@ -83,8 +87,6 @@ def join(files: list[GridFile], keep: Positions, reading: Reading) -> xr.DataArr
     def record(inside: Mask) -> xr.DataArray:
         steps = _distinct_steps(every, usable & inside, layout, reading.on_overlap)
         field = _lazy_field(layout, steps, every[steps], grid.isel(keep))
-        if all(file.times.lost_bounds for file in files):
-            field = with_end_stamps_moved(field, str(files[0].path), is_sure_of_loss=True)
         return as_amounts(field, reading.accumulated, look)
 
     period = reading.period
@@ -111,7 +113,7 @@ def join(files: list[GridFile], keep: Positions, reading: Reading) -> xr.DataArr
 
 def _may_move(file: GridFile, reading: Reading) -> bool:
     sketch = xr.DataArray(name=file.variable, attrs=file.attrs)
-    return bool(reading.accumulated or could_be_running(sketch) or file.times.lost_bounds)
+    return bool(reading.accumulated or could_be_running(sketch))
 
 
 def _lazy_field(layout: Layout, steps: Ints, axis: TimeAxis, grid: xr.DataArray) -> xr.DataArray:
@@ -128,6 +130,14 @@ def _lazy_field(layout: Layout, steps: Ints, axis: TimeAxis, grid: xr.DataArray)
         field.attrs["synthetic"] = "true"
     field.encoding["sources"] = [str(files[i].path) for i in np.unique(layout.owner[steps])]
     field.encoding["calendar_of_files"] = axis.calendar
+    owner = layout.owner[steps]
+    storage = [
+        (f.decoder.stored, f.decoder.scale, f.decoder.offset, f.attrs.get("units")) for f in files
+    ]
+    field.encoding[JOINTS] = [
+        (float(axis.days[i]), storage[owner[i]] != storage[owner[i - 1]])
+        for i in run_starts(owner)[1:]
+    ]
     widths = {file.times.width for file in files} - {None}
     if widths and not axis.step.months and could_be_running(field):
         if len(widths) > 1:

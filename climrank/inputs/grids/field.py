@@ -88,7 +88,7 @@ def select_field(field: xr.DataArray, options: FieldOptions) -> xr.DataArray:
         keep[time.dims[0]] = np.flatnonzero(reading.period.select(axis))
         reading.period.notice_shortfall(axis)
     field = field.isel(keep)
-    field.encoding = encoding
+    field.encoding = encoding | field.encoding
     return masked(field, mask)
 
 

@@ -1,5 +1,6 @@
 """What one file holds: its variable, time steps and grid. Reads no values of the field."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -25,6 +26,7 @@ _KEPT_ATTRIBUTES = (
     "long_name",
     "standard_name",
     "cell_methods",
+    "short_name",
     "GRIB_paramId",
     "GRIB_stepType",
 )
@@ -72,8 +74,9 @@ class GridFile:
             attrs.setdefault("long_name", variable.attrs["description"])
         if experiment := free_run(dataset.attrs):
             attrs[MODEL_RUN] = experiment
-        if "daysum" in str(dataset.attrs.get("history")):
-            attrs["cell_methods"] = "time: sum"
+        if re.search(r"cdo .*(day|timsel)sum", str(dataset.attrs.get("history"))):
+            # CDO's bounds may run only from the first stamp to the last.
+            attrs["cell_methods"], times = "time: sum", replace(times, width=None)
         parts = []
         for key, weight in variable.encoding.get(PARTS, {name: 1.0}).items():
             if key not in dataset.variables:

@@ -74,9 +74,13 @@ class Layout:
         return partial(self.readers[self.owner[batch[0]]], wanted)
 
     def peek(self, steps: Ints) -> Array:
-        """Read the first of these steps, for a few gridpoints in the middle of the grid."""
+        """Read the first of these steps, for a few gridpoints around one that has data."""
+        first = self.task(steps[:1], tuple(self.space.values()))()[0]
+        known = np.argwhere(~np.isnan(first))
+        middle = known[len(known) // 2] if len(known) else np.zeros(first.ndim, int)
         side = round(400 ** (1 / max(len(self.space), 1)))
-        tile = tuple(at[max(len(at) - side, 0) // 2 :][:side] for at in self.space.values())
+        around = zip(self.space.values(), middle, strict=True)
+        tile = tuple(at[max(i - side // 2, 0) :][:side] for at, i in around)
         chunk = math.prod(n for dim, n in self.files[0].stored_chunks.items() if dim != "time")
         steps = steps[: max(_PEEK_VALUES // max(chunk, math.prod(map(len, tile))), 72)]
         runs = np.split(steps, run_starts(self.owner[steps])[1:])[:72]

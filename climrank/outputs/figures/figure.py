@@ -77,7 +77,7 @@ def mark_synthetic(ax: Axes, result: xr.Dataset) -> None:
     )
 
 
-def save(ax: Axes, path: Path) -> None:
+def save(ax: Axes, path: Path, may_be_unmarked: bool = True) -> None:
     """Write the axes' figure in the format of the path's suffix, and close it."""
     import matplotlib.pyplot as plt
 
@@ -85,7 +85,7 @@ def save(ax: Axes, path: Path) -> None:
     suffix = path.suffix.lower().lstrip(".")
     try:
         require_choice("figure format", suffix, FORMATS)
-        require_ours(path)
+        require_ours(path, may_be_unmarked)
         content, creator = io.BytesIO(), {"Software" if suffix == "png" else "Creator": MARK}
         with mpl.rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3, Matplotlib's default
             figure.savefig(

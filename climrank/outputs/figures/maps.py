@@ -49,8 +49,9 @@ _AGREEMENT = {
 def classify(members: Floats) -> Classes:
     """Class one map of outcomes by itself, and several by how far they agree."""
     if len(members) == 1:
-        return members[0], OUTCOME_LABELS, OUTCOME_COLOURS
-    rising, falling, _, untested = ((members == outcome).mean(axis=0) for outcome in Outcome)
+        used = len(Outcome) - (not (members == Outcome.BREAK).any())
+        return members[0], OUTCOME_LABELS[:used], OUTCOME_COLOURS[:used]
+    rising, falling, _, untested, _ = ((members == outcome).mean(axis=0) for outcome in Outcome)
     rules = {
         "Untested in some": untested > 0,
         "Both signs": (rising > 0) & (falling > 0),

@@ -107,9 +107,12 @@ def _map_data(result: xr.Dataset) -> dict[str, Any]:
     tests = [name for name, test in TESTS.items() if test.decision in result]
     arrays = {name: _packed(values, "f4") for name, values in places.items()}
     arrays |= {name: _packed(geometry.arrange(result[name]), floats) for name in shown}
-    arrays |= {name: _packed(geometry.arrange(result[name]), "u1") for name in flags}
+    for name in flags:  # as positions among the meanings
+        stored = np.nan_to_num(geometry.arrange(result[name]), nan=_OUTSIDE)
+        arrays[name] = _packed(np.searchsorted(result[name].attrs["flag_values"], stored), "u1")
     arrays |= {
-        t: _packed(geometry.arrange(outcomes(result, t).fillna(_OUTSIDE)), "u1") for t in tests
+        f"test {t}": _packed(geometry.arrange(outcomes(result, t).fillna(_OUTSIDE)), "u1")
+        for t in tests
     }
     labels = [
         [f"{dim} {label}" for label in _labels(result, dim)] for dim in geometry.extra_dims(status)

@@ -87,7 +87,7 @@ function paint() {
   locatePixels();
   const context = canvas.getContext("2d"), image = context.createImageData(canvas.width, canvas.height);
   const test = $("test").value, first = $("member").value * map.size;
-  const classes = map.values[test === "slope" ? "paper" : test];
+  const classes = map.values[`test ${test === "slope" ? "paper" : test}`];
   pixels.forEach((point, i) => {
     let colour = point >= 0 && COLOURS[classes[first + point]];
     if (!colour) return;
@@ -146,7 +146,7 @@ function showChoice() {
     entries.push([NOT_TESTED, DATA.labels[3]]);
   } else {
     const counts = new Uint32Array(256);
-    map.values[test].subarray(first, first + map.size).forEach((kind) => counts[kind]++);
+    map.values[`test ${test}`].subarray(first, first + map.size).forEach((kind) => counts[kind]++);
     entries = DATA.labels.map((label, kind) => [COLOURS[kind], `${label} (${counts[kind].toLocaleString("en")})`]);
   }
   $("legend").replaceChildren(...entries.flatMap(([colour, label]) => {
@@ -174,7 +174,7 @@ function showValues(x, y) {
   const [row, column] = values.latEdges ? [Math.floor(point / columns), point % columns] : [point, point];
   const lines = [
     ["position", `${degrees(values.lat[row], "S", "N")} ${degrees(values.lon[column], "W", "E")}`],
-    ...map.flags.map(([name, meanings]) => [name, meanings[values[name][i]]]),
+    ...map.flags.map(([name, meanings]) => [name, meanings[values[name][i]] ?? "–"]),
     ...map.shown.map(([name, units]) => [name, spelled(name, values[name], i) + (units === "1" ? "" : ` ${units}`)]),
   ];
   $("values").replaceChildren(...lines.map(([name, text]) => element("tr", element("th", name), element("td", text))));

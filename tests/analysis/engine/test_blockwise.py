@@ -40,6 +40,13 @@ def test_equals_trend_test_and_reads_each_piece_once(size, chunks, options, tmp_
     assert (tmp_path / "scratch").exists() == (size is SMALL)
 
 
+def test_results_that_outgrow_the_budget_wait_in_a_file(tmp_path):
+    field = samples.rain(10, range(160), range(170), "YS")
+    found = blockwise(field.chunk(lat=40), Budget(2, 2 * 10**7, 10**9), tmp_path)
+    assert (tmp_path / "scratch/results").exists()
+    xr.testing.assert_identical(found, trend_test(field, INDEX))
+
+
 def test_only_missing_or_damaged_blocks_are_redone(tmp_path):
     wanted = blockwise(FIELD.chunk(time=500), SMALL, tmp_path)
     gone, damaged, *_ = sorted((tmp_path / "blocks").iterdir())
