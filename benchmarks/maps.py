@@ -26,6 +26,7 @@ YEARLY = {
 }
 """Autocorrelations of yearly Gaussian noise. The last is fractional, with H = 0.7."""
 DAILY = {name[0]: setting for name, setting in list(calibration.LEVELS.items())[:6]}
+RISING = {"D + a rise of 0.15": next(iter(calibration.POWER.values()))}
 SHAPES = {"straight": lambda t: t, "accelerating": lambda t: np.expm1(3 * t) / np.expm1(3)}
 
 
@@ -52,8 +53,8 @@ def mixer(sources):
 
 
 def simulate(case, rng):
-    if case.noise in DAILY:
-        return calibration.simulate(DAILY[case.noise], case.years, SERIES, rng, mixer(case.sources))
+    if setting := (DAILY | RISING).get(case.noise):
+        return calibration.simulate(setting, case.years, SERIES, rng, mixer(case.sources))
     covariance = linalg.toeplitz(YEARLY[case.noise](np.arange(case.years, dtype=float)))
     noise = rng.normal(size=(case.sources, case.years)) @ linalg.cholesky(covariance)
     index = rng.normal(size=case.years)

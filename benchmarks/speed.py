@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 import climrank
 from benchmarks import by_hand, workloads
+from benchmarks.indices import by_xclim
 from benchmarks.publish import publish, table
 
 LOAD = (
@@ -133,6 +135,42 @@ def peers(folder):
     )
 
 
+def customary(folder):
+    from skyborn.calc import mann_kendall_multidim
+
+    rng, rows = np.random.default_rng(4), []
+    for n, count in ((40, 20_000), (500, 500)):
+        y = rng.gamma(2, 100, (count, n))
+        by_time = np.ascontiguousarray(y.T)
+        t = best_times(
+            {
+                "ours": lambda y=y: climrank.mann_kendall(y),
+                "peer": lambda y=by_time: mann_kendall_multidim(y, axis=0),
+            },
+            rounds=5,
+        )
+        rows.append([f"Mann-Kendall and Sen, {count:,} series of {n}", "skyborn", t])
+    if data := os.environ.get("CLIMRANK_TEST_DATA"):
+        field = climrank.open_field(Path(data, "grids/cpc_daily_ne_brazil")).load()
+        with warnings.catch_warnings(action="ignore"):
+            names = list(by_xclim(field))
+            t = best_times(
+                {
+                    "ours": lambda: [climrank.aggregate(field, f"yearly-{k}") for k in names],
+                    "peer": lambda: by_xclim(field),
+                },
+                rounds=3,
+            )
+        rows.append(["ten indices on the real CPC grid", "xclim", t])
+    body = [
+        [what, f"{t['ours']:.2f}", f"{peer} {t['peer']:.2f}", f"{t['peer'] / t['ours']:.1f}×"]
+        for what, peer, t in rows
+    ]
+    return "Seconds against peers, one thread:\n\n" + table(
+        ["", "climrank", "peer", "as fast"], body
+    )
+
+
 def _processes(commands, rounds):
     peaks = {}
 
@@ -197,6 +235,9 @@ def large(folder):
     commands = {
         "read each file once with xarray": ["-c", LOAD, *paths],
         "`climrank run --no-maps --memory 1GB`": _run(folder, paths, "--memory", "1GB"),
+        "the same, all ten indices": _run(
+            folder, paths, "--memory", "1GB", "--resample", "yearly-etccdi"
+        ),
     }
     rows = _processes(commands, rounds=2)
     return (
@@ -205,7 +246,13 @@ def large(folder):
     )
 
 
-PARTS = {"kernel": kernel, "peers": peers, "process": process, "large": large}
+PARTS = {
+    "kernel": kernel,
+    "peers": peers,
+    "customary": customary,
+    "process": process,
+    "large": large,
+}
 
 
 def _machine():

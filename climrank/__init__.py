@@ -9,6 +9,7 @@ from climrank.core.errors import ClimrankWarning, InputError
 from climrank.core.version import __version__
 
 if TYPE_CHECKING:
+    from climrank.analysis.resampled import aggregate
     from climrank.analysis.trend import trend_test
     from climrank.inputs.grids.field import open_field
     from climrank.inputs.index import read_index
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from climrank.outputs.figures.maps import plot_agreement, plot_gain, plot_rejections, plot_slope
     from climrank.outputs.store import open_result
     from climrank.stats.anocova import RankTestResult, rank_anocova, rank_anova
+    from climrank.stats.kendall import mann_kendall, pettitt
     from climrank.stats.theory import (
         anocova_efficiency,
         asymptotic_power,
@@ -33,6 +35,8 @@ sys.modules[f"{__name__}.errors"] = errors
 
 # Imported on first use, so that `climrank --help` does not wait for xarray or numba.
 _HOMES = {
+    "analysis.resampled": ("aggregate",),
+    "stats.kendall": ("mann_kendall", "pettitt"),
     "analysis.trend": ("trend_test",),
     "inputs.grids.field": ("open_field",),
     "inputs.index": ("read_index",),
@@ -58,12 +62,15 @@ __all__ = [
     "InputError",
     "RankTestResult",
     "__version__",
+    "aggregate",
     "anocova_efficiency",
     "asymptotic_power",
     "detectable_slope",
     "latent_efficiency",
+    "mann_kendall",
     "open_field",
     "open_result",
+    "pettitt",
     "plot_agreement",
     "plot_gain",
     "plot_gridpoint",

@@ -5,65 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from climrank.analysis.options import Aggregate, Frequency, Settings
+from climrank.analysis.aggregates import AGGREGATES
+from climrank.analysis.indices import DailyIndex
+from climrank.analysis.options import Settings
+from climrank.analysis.periods import Periods
 from climrank.core.arrays import Array, Floats, Ints, Mask, run_starts
 from climrank.core.errors import InputError, listed, warn
+from climrank.core.period import Period
 from climrank.core.precipitation import is_precipitation
 from climrank.core.schema import DEFAULT_WET_THRESHOLD
-from climrank.core.timeaxis import Step, TimeAxis, month_label, month_lengths, month_starts
+from climrank.core.timeaxis import Step, TimeAxis, month_lengths
 from climrank.core.units import is_rate, mm_per_day, water_unit
-
-
-@dataclass(frozen=True)
-class Periods:
-    """The complete periods of a record, and the steps in them."""
-
-    kept: Mask
-    first_month: Ints
-    n_months: int
-    starts: Ints
-    """Where each period starts among the kept steps."""
-
-    @classmethod
-    def of(
-        cls, axis: TimeAxis, step: Step, frequency: Frequency, season: tuple[int, ...] | None
-    ) -> "Periods":
-        """Group steps, all of them in the season if there is one, and drop incomplete groups."""
-        if frequency == "monthly":
-            opens, length, every = 1, 1, 1
-        elif season:
-            opens, length, every = season[0], len(season), 12
-        else:
-            opens, length, every = (12, 3, 3) if frequency == "seasonal" else (1, 12, 12)
-        if not (step.per_day or step.months == 1):
-            raise InputError(
-                f"Cannot resample {step} data: steps must be months, days or parts of a day. "
-                "Leave out --resample."
-            )
-        labels = axis.months - (axis.months - (opens - 1)) % every
-        first, counts = np.unique(labels, return_counts=True)
-        days = month_starts(first + length, axis.calendar) - month_starts(first, axis.calendar)
-        complete = counts == (length if step.months else days * step.per_day)
-        if not complete.any():
-            raise InputError(
-                f"The record ({axis.span()}) has no complete {frequency} period. Choose a "
-                "shorter one with --resample, or a longer --period."
-            )
-        if not complete.all():
-            names = (
-                month_label(m)[: 4 if length == 12 and m % 12 == 0 else 7] for m in first[~complete]
-            )
-            warn(
-                f"Dropped {np.sum(~complete)} of {len(first)} {frequency} periods as incomplete: "
-                f"those that start in {listed(names, 8)}."
-            )
-        kept = np.repeat(complete, counts)
-        return cls(kept, first[complete], length, run_starts(labels[kept]))
-
-    def mean(self, values: Array) -> Floats:
-        """Average the kept steps, on the last axis, by period. One NaN makes its period NaN."""
-        sizes = np.diff(self.starts, append=values.shape[-1])
-        return np.asarray(np.add.reduceat(values, self.starts, axis=-1, dtype=float) / sizes)
 
 
 @dataclass(frozen=True)
@@ -71,13 +23,17 @@ class Aggregation:
     """Turns the field's values into the series under test, and knows that series' units."""
 
     units: str | None
+    wording: str
+    """Such as "DJF yearly maxima of pr"."""
     to_mm_per_day: float | None = None
     threshold: float | None = None
     """In the field's units, for a day's mean."""
     day_starts: Ints | None = None
     periods: Periods | None = None
-    aggregate: Aggregate = "mean"
+    aggregate: str = "mean"
     weights: Floats | float = 1.0
+    allows_gaps: bool = False
+    index: DailyIndex | None = None
 
     @classmethod
     def of(
@@ -93,11 +49,30 @@ class Aggregation:
         factor = mm_per_day(units, step)
         wet = is_precipitation(field.name, field.attrs) or "mm" in str(units)
         aggregate = options.resampling[1] if options.resampling else "mean"
-        plan = cls(units, factor if wet else None, periods=periods, aggregate=aggregate)
-
+        declared = AGGREGATES[aggregate]
         threshold = options.wet_threshold
-        if threshold is None and aggregate == "wetdays":
+        if threshold is None and "{wet" in declared.wording:
             threshold = DEFAULT_WET_THRESHOLD
+        plan = cls(
+            units,
+            _wording(field, axis, step, options, threshold),
+            factor if wet else None,
+            periods=periods,
+            aggregate=aggregate,
+            allows_gaps=bool(options.max_missing),
+        )
+        if declared.of_days is not None and periods is not None:
+            index = DailyIndex.of(
+                declared.of_days,
+                axis,
+                step,
+                periods,
+                to_mm_per_day=1 / _in_units(1.0, units, step),
+                wet_threshold=DEFAULT_WET_THRESHOLD if threshold is None else threshold,
+                max_missing=options.max_missing,
+                base=Period.parse(str(options.base_period)) if options.base_period else None,
+            )
+            return replace(plan, units=declared.units, to_mm_per_day=None, index=index)
         if threshold is not None:
             days = run_starts(axis.dates) if step.per_day > 1 else None
             plan = replace(plan, threshold=_in_units(threshold, units, step), day_starts=days)
@@ -114,6 +89,8 @@ class Aggregation:
         return np.where(self._dry(values, self.threshold), 0, values)
 
     def __call__(self, values: Array) -> Array:
+        if self.index is not None:
+            return self.index(values)
         if self.threshold is not None and self.aggregate == "wetdays":
             dry = self._dry(values, self.threshold)
             values = np.where(np.isnan(values), np.float32(np.nan), ~dry)
@@ -121,13 +98,22 @@ class Aggregation:
             values = self.thresholded(values)
         if self.periods is None:
             return values
+        starts = self.periods.starts
+        if not self.allows_gaps:  # one NaN then makes its period NaN
+            return self._reduce(values, starts, self.periods.sizes(values.shape[-1]))
+        present = ~np.isnan(values)
+        counts = np.add.reduceat(present, starts, axis=-1, dtype=np.int64)
+        filled = np.where(present, values, -np.inf if self.aggregate == "max" else 0)
+        found = self._reduce(filled, starts, np.maximum(counts, 1))
+        return np.where(counts >= self.periods.needed, found, np.nan)
+
+    def _reduce(self, values: Array, starts: Ints, counts: Ints) -> Array:
         if self.aggregate == "max":
-            return np.maximum.reduceat(values, self.periods.starts, axis=-1)
-        if self.aggregate == "mean":
-            return self.periods.mean(values)
+            return np.maximum.reduceat(values, starts, axis=-1)
         if np.ndim(self.weights):
-            return np.add.reduceat(values * self.weights, self.periods.starts, axis=-1)
-        return np.add.reduceat(values, self.periods.starts, axis=-1, dtype=float) * self.weights
+            return np.add.reduceat(values * self.weights, starts, axis=-1)
+        sums = np.add.reduceat(values, starts, axis=-1, dtype=float)
+        return sums / counts if self.aggregate == "mean" else sums * self.weights
 
     def _dry(self, values: Array, threshold: float) -> Mask:
         # Exactly 1 mm, stored as float32 in kg m-2 s-1, must still count as 1 mm.
@@ -139,19 +125,32 @@ class Aggregation:
         return np.repeat(daily < limit, sizes, axis=-1)
 
 
+def _wording(
+    field: xr.DataArray, axis: TimeAxis, step: Step, options: Settings, threshold: float | None
+) -> str:
+    frequency, aggregate = options.resampling or (str(step), None)
+    text = "{name}" if aggregate is None else AGGREGATES[aggregate].wording
+    if threshold is not None and "{wet" not in text:
+        text += " (dry below {wet:g} mm)"
+    base = options.base_period or f"{axis.year[0]}/{axis.year[-1]}"
+    text = text.format(name=field.name or "values", wet=threshold, base=str(base).replace("/", "–"))
+    season = options.season if isinstance(options.season, str) else listed(options.months or ())
+    return f"{season} {frequency} {text}".strip()
+
+
 def _in_units(threshold: float, units: str | None, step: Step) -> float:
     if not step.per_day:
         raise InputError(
-            f"Wet days need daily or finer data, but the field is {step}. Leave out "
-            "--wet-threshold and the wetdays statistic."
+            f"Wet days and the ETCCDI indices need daily or finer data, but the field is {step}. "
+            "Leave out --wet-threshold, and resample to a mean, a total or a maximum."
         )
     if units is None:
-        warn("The field has no units, so the wet-day threshold is compared with it as it is.")
+        warn("The field has no units, so it is taken to be in mm/day.")
         return threshold
     factor = mm_per_day(units, step)
     if factor is None:
         raise InputError(
-            f"The wet-day threshold is in mm/day, and the field's units ({units!r}) do not "
+            f"Wet days and the indices are in mm/day, and the field's units ({units!r}) do not "
             "convert to that. If they are mislabelled, correct them with --units."
         )
     return threshold / factor

@@ -37,5 +37,6 @@ class Losses:
             where = listed((f"{year} ({counts[year]:,} series)" for year in worst), 6)
             warn(
                 f"Of {n_with_data:,} series, {np.count_nonzero(notes.any(axis=1)):,} lose "
-                f"{self.frequency} periods to missing values, in {where}."
+                f"{self.frequency} periods to missing values, in {where}. "
+                "--max-missing sets what a period may lack."
             )

@@ -2,18 +2,17 @@
 
 import re
 from dataclasses import dataclass, fields
-from typing import Any, Literal, cast
+from typing import Any, cast, get_args
 
 import numpy as np
 
+from climrank.analysis.aggregates import AGGREGATES, ALL_INDICES, Frequency
 from climrank.core.errors import InputError, require_choice, require_level
 from climrank.core.options import TrendOptions
 from climrank.core.timeaxis import month_from_name, months_from_initials
+from climrank.stats.kendall import Form
 from climrank.stats.resampling import Method, Null
 from climrank.stats.scores import Scoring
-
-Frequency = Literal["monthly", "seasonal", "yearly"]
-Aggregate = Literal["mean", "total", "max", "wetdays"]
 
 _FREQUENCIES: dict[str, Frequency] = {
     "monthly": "monthly",
@@ -21,14 +20,7 @@ _FREQUENCIES: dict[str, Frequency] = {
     "yearly": "yearly",
     "annual": "yearly",
 }
-_AGGREGATES: dict[str, Aggregate] = {
-    "mean": "mean",
-    "total": "total",
-    "sum": "total",
-    "max": "max",
-    "maximum": "max",
-    "wetdays": "wetdays",
-}
+_AGGREGATES = {alias: name for name, a in AGGREGATES.items() for alias in (name, *a.aliases)}
 
 
 def parse_season(text: str) -> tuple[int, ...]:
@@ -49,13 +41,24 @@ def parse_season(text: str) -> tuple[int, ...]:
     )
 
 
-def parse_resample(text: str) -> tuple[Frequency, Aggregate]:
-    """Read "yearly-max", "monthly-total" and the like. A frequency alone means its mean."""
-    frequency, *rest = re.split(r"[-:_\s]+", str(text).strip().lower())
-    aggregate = "".join(rest) or "mean"
-    require_choice("resampling period (as in yearly-mean)", frequency, _FREQUENCIES)
-    require_choice("resampling statistic (as in yearly-mean)", aggregate, _AGGREGATES)
-    return _FREQUENCIES[frequency], _AGGREGATES[aggregate]
+def parse_resample(text: str) -> list[tuple[Frequency, str]]:
+    """Read "yearly-max", "yearly-rx1day,cdd" or "yearly-etccdi". A frequency alone is its mean."""
+    found: list[tuple[Frequency, str]] = []
+    for item in str(text).lower().split(","):
+        frequency, *rest = re.split(r"[-:_\s]+", item.strip())
+        if not rest and frequency in (*_AGGREGATES, ALL_INDICES):
+            is_index = frequency == ALL_INDICES or AGGREGATES[_AGGREGATES[frequency]].of_days
+            if found or is_index:
+                frequency, rest = found[-1][0] if found else "yearly", [frequency]
+        name = "".join(rest) or "mean"
+        require_choice("resampling period (as in yearly-mean)", frequency, _FREQUENCIES)
+        require_choice(
+            "resampling statistic (as in yearly-mean)", name, [*_AGGREGATES, ALL_INDICES]
+        )
+        indices = [key for key, aggregate in AGGREGATES.items() if aggregate.of_days]
+        names = indices if name == ALL_INDICES else [_AGGREGATES[name]]
+        found += [(_FREQUENCIES[frequency], name) for name in names]
+    return list(dict.fromkeys(found))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +76,13 @@ class Settings(TrendOptions):
             )
         if self.wet_threshold is not None and not 0 <= self.wet_threshold < np.inf:
             raise InputError(f"The wet-day threshold must be 0 or more, not {self.wet_threshold}.")
+        if self.max_missing is not None and not (self.resample and 0 <= self.max_missing < 366):
+            raise InputError(
+                "--max-missing is a number of days, 0 to 365, and goes with --resample."
+            )
+        if self.base_period is not None and self.resample is None:
+            raise InputError("--base-period goes with --resample yearly-r95p or yearly-r99p.")
+        require_choice("Mann-Kendall test", self.mann_kendall or "original", get_args(Form))
         if not isinstance(self.lag, int | np.integer):
             raise InputError(f"The lag must be a whole number of months, not {self.lag!r}.")
 
@@ -101,8 +111,13 @@ class Settings(TrendOptions):
         return None if self.season is None else parse_season(self.season)
 
     @property
-    def resampling(self) -> tuple[Frequency, Aggregate] | None:
-        return None if self.resample is None else parse_resample(self.resample)
+    def resampling(self) -> tuple[Frequency, str] | None:
+        found = [] if self.resample is None else parse_resample(self.resample)
+        if len(found) > 1:
+            raise InputError(
+                f"{self.resample!r} names several aggregates. Give one, or use climrank.run."
+            )
+        return found[0] if found else None
 
     def as_record(self) -> dict[str, Any]:
         """Return the options as JSON values, a score function of the user's own by its name."""

@@ -5,11 +5,13 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
+from typing import cast
 
 import numpy as np
 import xarray as xr
 
-from climrank.analysis.aggregation import Aggregation, Periods
+from climrank.analysis.aggregates import AGGREGATES
+from climrank.analysis.aggregation import Aggregation
 from climrank.analysis.alignment import (
     STEP,
     Covariates,
@@ -20,20 +22,19 @@ from climrank.analysis.alignment import (
     notice_doubtful_years,
     notice_foreign_indices,
 )
+from climrank.analysis.indices import MISSING_IN_A_MONTH, MISSING_IN_A_YEAR
 from climrank.analysis.losses import Losses
 from climrank.analysis.options import Settings
-from climrank.core.amounts import could_be_running
+from climrank.analysis.periods import Periods
+from climrank.analysis.series import SeriesMaker
 from climrank.core.arrays import Array, Floats, Ints
 from climrank.core.axes import time_coordinate
 from climrank.core.errors import InputError, warn
-from climrank.core.gate import Gate
 from climrank.core.origin import JOINTS
-from climrank.core.precipitation import is_precipitation
-from climrank.core.running import RunningCheck, minutes_of_day, tolerance_for
-from climrank.core.schema import DEFAULT_WET_THRESHOLD, MIN_YEARS
+from climrank.core.schema import MIN_YEARS
 from climrank.core.timeaxis import Step, TimeAxis, month_starts
-from climrank.core.units import mm_per_day
-from climrank.stats.ranking import as_sortable
+from climrank.stats.customary import Customary
+from climrank.stats.kendall import Form
 from climrank.stats.trend import TrendKernel
 from climrank.stats.yearly import Cells
 
@@ -54,7 +55,7 @@ class Plan:
     covariates: xr.Variable
     """Shape (..., STEP, COVARIATE), on the steps of the series under test."""
     years: Ints
-    series: "SeriesMaker"
+    series: SeriesMaker
     kernel: TrendKernel
     losses: Losses | None
     joints: dict[int, str]
@@ -77,9 +78,7 @@ class Plan:
 
     def select(self, field: xr.DataArray) -> xr.DataArray:
         """Keep the steps that take part."""
-        if (np.diff(self.steps) == 1).all():
-            return field.isel({self.time_dim: slice(self.steps[0], self.steps[-1] + 1)})
-        return field.isel({self.time_dim: self.steps})
+        return select_steps(field, self.time_dim, self.steps)
 
     @property
     def tester(self) -> Callable[[Array, Array], Floats]:
@@ -87,32 +86,9 @@ class Plan:
         return partial(_test, self.series, self.kernel, self.losses)
 
 
-@dataclass(frozen=True)
-class SeriesMaker:
-    """From a field's values, on the last axis, to the series under test."""
-
-    gate: Gate | None
-    running_check: RunningCheck | None
-    aggregation: Aggregation
-    days: Cells | None
-    """For daily rain, its days by month and year."""
-    drizzle: float
-    """1 mm a day, in the field's units."""
-
-    def shares(self, values: Array) -> Floats | None:
-        """Return the yearly shares of dry and of drizzle days, which betray a broken record."""
-        if self.days is None:
-            return None
-        rows = as_sortable(self.aggregation.thresholded(values).reshape(-1, values.shape[-1]))
-        return self.days.shares(rows, self.drizzle)
-
-    def checked(self, values: Array) -> Array:
-        if self.running_check is not None:
-            self.running_check(values)
-        return values if self.gate is None else self.gate(values)
-
-    def __call__(self, values: Array) -> Array:
-        return self.aggregation(self.checked(values))
+def select_steps(field: xr.DataArray, time_dim: Hashable, steps: Ints) -> xr.DataArray:
+    is_unbroken = (np.diff(steps) == 1).all()
+    return field.isel({time_dim: slice(steps[0], steps[-1] + 1) if is_unbroken else steps})
 
 
 def _test(
@@ -120,8 +96,9 @@ def _test(
 ) -> Floats:
     values = maker.checked(values)
     series = maker.aggregation(values)
-    results = kernel(series, covariates, maker.shares(values))
-    return np.concatenate([results, losses.note(values, series)], axis=-1) if losses else results
+    inner = values[..., maker.inner]
+    results = kernel(series, covariates, maker.shares(inner))
+    return np.concatenate([results, losses.note(inner, series)], axis=-1) if losses else results
 
 
 def make_plan(field: xr.DataArray, covariates: Covariates, options: Settings) -> Plan:
@@ -138,11 +115,16 @@ def make_plan(field: xr.DataArray, covariates: Covariates, options: Settings) ->
         notice_foreign_indices(field, whole, indices)
     aligned = [align(index, whole, spans, options.lag)[..., steps] for index in indices]
     covered = covered_steps(indices, aligned, whole[steps], options.lag)
+    in_season = steps
     steps, stacked = steps[covered], _stack(aligned, len(steps))[..., covered, :]
 
-    periods = None
+    periods, is_index = None, False
     if options.resampling:
-        periods = Periods.of(whole[steps], step, options.resampling[0], options.months)
+        frequency, aggregate = options.resampling
+        is_index = AGGREGATES[aggregate].of_days is not None
+        usual = is_index * (MISSING_IN_A_MONTH if frequency == "monthly" else MISSING_IN_A_YEAR)
+        max_missing = usual if options.max_missing is None else options.max_missing
+        periods = Periods.of(whole[steps], step, frequency, options.months, max_missing)
         steps = steps[periods.kept]
         means = periods.mean(stacked.to_numpy()[..., periods.kept, :].swapaxes(-1, -2))
         stacked = xr.Variable(stacked.dims, means.swapaxes(-1, -2))
@@ -174,33 +156,19 @@ def make_plan(field: xr.DataArray, covariates: Covariates, options: Settings) ->
         min_valid=math.ceil(options.min_coverage * len(days) - 1e-9),
         confidence=options.confidence,
         n_indices=stacked.shape[-1],
+        customary=_customary(options, years, last % 12, stacked.shape[-1]),
     )
     axis = whole[steps]
-    check = None
-    if could_be_running(field):
-        tolerance = tolerance_for(field.attrs.get("units"))
-        check = RunningCheck(str(field.name), minutes_of_day(axis[:4000]), tolerance)
-    step_years = (
-        years if periods is None else years.repeat(np.diff(periods.starts, append=len(axis)))
-    )
-    to_mm = mm_per_day(field.attrs.get("units"), step)
-    is_daily_rain = (
-        options.robust
-        and step.per_day == 1
-        and len(np.unique(axis.dates)) == len(axis) > 32
-        and is_precipitation(field.name, field.attrs)
-    )
-    maker = SeriesMaker(
-        Gate.of(field, step),
-        check,
-        Aggregation.of(field, axis, step, periods, options),
-        days=Cells.of(step_years, axis.months % 12) if is_daily_rain else None,
-        drizzle=(1 - 1e-6) * DEFAULT_WET_THRESHOLD / to_mm if to_mm else 0.0,
-    )
+    step_years = years if periods is None else years.repeat(periods.sizes(len(axis)))
     joints = _joints(field.encoding.get(JOINTS), axis, step_years)
-    losses = None
-    if periods is not None and options.resampling:
-        losses = Losses(periods.starts, years, options.resampling[0])
+    inner: Ints | slice = slice(None)
+    if is_index and len(steps) < len(in_season):
+        steps, inner = in_season, np.flatnonzero(np.isin(in_season, steps))
+    aggregation = Aggregation.of(field, whole[steps], step, periods, options)
+    maker = SeriesMaker.of(
+        field, whole[steps], step, aggregation, inner, step_years if options.robust else None
+    )
+    losses = Losses(periods.starts, years, periods.frequency) if periods else None
     return Plan(
         options,
         time.dims[0],
@@ -215,6 +183,19 @@ def make_plan(field: xr.DataArray, covariates: Covariates, options: Settings) ->
         losses,
         joints,
     )
+
+
+def _customary(options: Settings, years: Ints, seasons: Ints, n_indices: int) -> Customary | None:
+    if options.mann_kendall is None:
+        return None
+    if options.mann_kendall == "seasonal" and len(np.unique(years)) == len(years):
+        raise InputError(
+            "The seasonal Mann-Kendall test needs several values a year. Resample to months, or "
+            "choose --mann-kendall original."
+        )
+    if options.mann_kendall == "partial" and not n_indices:
+        raise InputError("The partial Mann-Kendall test needs a covariate. Give one with --soi.")
+    return Customary(cast(Form, options.mann_kendall), Cells.of(years, seasons), options.confidence)
 
 
 def _with_steps(stacked: xr.Variable, years: Ints, steps: list[int]) -> xr.Variable:

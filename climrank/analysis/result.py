@@ -52,7 +52,7 @@ def assemble(packed: xr.Variable, field: xr.DataArray, plan: Plan) -> xr.Dataset
             pvalue = found[test.p_value]
             found[test.decision] = (pvalue <= levels[test.level]).where(pvalue.notnull())
 
-    order = list(VARIABLES)
+    attrs, order = _global_attributes(field, plan), list(VARIABLES)
     declared = {name: declared.get(name) or (name, VARIABLES[name]) for name in found}
     variables = {
         name: _describe(declared[name][1], found[name], plan)
@@ -65,7 +65,13 @@ def assemble(packed: xr.Variable, field: xr.DataArray, plan: Plan) -> xr.Dataset
         variables["pooled_p_value"].attrs["comment"] = (
             f"This is the robust test: too few series (under {MIN_POOLED_SERIES}) to learn from."
         )
-    return xr.Dataset(variables, coordinates, _global_attributes(field, plan))
+    if plan.kernel.customary is not None:
+        form, cells = plan.kernel.customary.form, plan.kernel.customary.cells
+        groups = len(cells.year) if form == "seasonal" else cells.n_years
+        on = f"{'monthly' if form == 'seasonal' else 'yearly'} "
+        on += "means of the tested series" if groups < len(plan.years) else "values"
+        variables["mk_p_value"].attrs["comment"] = attrs["mann_kendall"] = f"{form} test, on {on}"
+    return xr.Dataset(variables, coordinates, attrs)
 
 
 def _for_index(
@@ -119,6 +125,7 @@ def _global_attributes(field: xr.DataArray, plan: Plan) -> dict[str, Any]:
         "synthetic": str(synthetic).lower(),
         "options": json.dumps(plan.options.as_record()),
         "variable": "" if field.name is None else str(field.name),
+        "series": plan.aggregation.wording,
         "variable_long_name": str(field.attrs.get("long_name", "")),
         "index": "; ".join(
             [*map(index_name, plan.indices), *_index_names(plan)[len(plan.indices) :]]

@@ -12,6 +12,7 @@ from climrank.analysis.options import Settings
 from climrank.analysis.plan import COVARIATE, Plan, make_plan
 from climrank.analysis.result import FIELD, assemble
 from climrank.core.dated import as_tested
+from climrank.stats.kendall import Form
 from climrank.stats.resampling import Method, as_seed
 from climrank.stats.scores import ScoreForm, Scores
 
@@ -27,6 +28,9 @@ def trend_test(
     season: str | None = None,
     resample: str | None = None,
     wet_threshold: float | None = None,
+    max_missing: float | None = None,
+    base_period: str | None = None,
+    mann_kendall: Form | None = None,
     accumulated: str | None = None,
     lag: int = 0,
     step_at: int | Sequence[int] | None = None,
@@ -58,8 +62,12 @@ def trend_test(
     season : str, optional
         A run of months, such as "DJF" or "Nov-Mar".
     resample : str, optional
-        "monthly", "seasonal" or "yearly", then "-mean", "-total", "-max" or "-wetdays".
-        Incomplete periods are dropped.
+        "monthly", "seasonal" or "yearly", then "-mean", "-total", "-max", "-wetdays" or an
+        ETCCDI index such as "-rx5day". Incomplete periods are dropped.
+    max_missing, base_period : optional
+        As in `aggregate`.
+    mann_kendall : {"original", "hamed-rao", "seasonal", "partial"}, optional
+        Add that test, Sen's slope and Pettitt's test, on yearly (or monthly) means.
     wet_threshold : float, optional
         Days below this many mm/day count as dry. For "-wetdays" the default is 1.
     accumulated : {"daily", "run", "no"}, optional
@@ -94,12 +102,17 @@ def trend_test(
     options = Settings.among(locals() | {"seed": as_seed(rng)})
     field = as_tested(field, accumulated)
     plan = make_plan(field, covariates, options)
+    return assemble(apply_kernel(whole_series(field, plan), plan), field, plan)
+
+
+def whole_series(field: xr.DataArray, plan: Plan) -> xr.Variable:
+    """Return the steps that take part, with each series in one chunk."""
     series = plan.select(field).variable
-    if series.chunks is not None and len(series.chunksizes[plan.time_dim]) > 1:
-        # `allow_rechunk` would multiply the size of a chunk by the number of chunks in time.
-        chunks: dict[Any, Any] = dict.fromkeys(series.dims, "auto") | {plan.time_dim: -1}
-        series = series.chunk(chunks)
-    return assemble(apply_kernel(series, plan), field, plan)
+    if series.chunks is None or len(series.chunksizes[plan.time_dim]) == 1:
+        return series
+    # `allow_rechunk` would multiply the size of a chunk by the number of chunks in time.
+    chunks: dict[Any, Any] = dict.fromkeys(series.dims, "auto") | {plan.time_dim: -1}
+    return series.chunk(chunks)
 
 
 def apply_kernel(series: xr.Variable, plan: Plan) -> xr.Variable:

@@ -90,9 +90,22 @@ class TrendOptions(Options):
 
     season: str | None = option(None, SERIES, "MONTHS", "A run of months, such as DJF or Nov-Mar.")
     resample: str | None = option(
-        None, SERIES, "HOW", "monthly, seasonal or yearly, then -mean, -total, -max or -wetdays."
+        None,
+        SERIES,
+        "HOW",
+        "monthly, seasonal or yearly, then -mean, -total, -max, -wetdays, an index such as "
+        "-rx5day, or -etccdi for all ten. Several, with commas, each give a scenario.",
     )
     wet_threshold: float | None = option(None, SERIES, "MM", "Days with less count as dry.")
+    max_missing: float | None = option(
+        None,
+        SERIES,
+        "DAYS",
+        "What a period may lack. Default: none; for an index, 15, and 3 a month.",
+    )
+    base_period: str | None = option(
+        None, SERIES, "FROM/TO", "For percentiles. Default: all years."
+    )
     min_coverage: float = option(0.7, SERIES, "SHARE", "The share of steps that a series needs.")
     lag: int = option(0, INDICES, "MONTHS", "Let the index lead by this much.")
     step_at: list[int] | None = option(
@@ -104,6 +117,12 @@ class TrendOptions(Options):
         None, TEST, "LEVEL", "The false discovery rate. Default: --alpha."
     )
     confidence: float = option(0.95, TEST, "LEVEL", "Of the slope's interval.")
+    mann_kendall: str | None = option(
+        None,
+        TEST,
+        "FORM",
+        "Add Mann-Kendall (original, hamed-rao, seasonal or partial), Sen and Pettitt.",
+    )
     robust: bool = option(True, None, "", "False gives the paper's test alone.")
     scores: str | Callable[..., Any] = option(
         "wilcoxon", TEST, "NAME", "wilcoxon, normal or median."

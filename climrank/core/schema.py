@@ -50,7 +50,7 @@ BREAK = 2
 WITNESSES = ("the level", "the share of dry days", "the share of drizzle days (under 1 mm)")
 """What can show a break."""
 
-Part = Literal["paper", "robust"]
+Part = Literal["paper", "robust", "customary"]
 
 
 @dataclass(frozen=True)
@@ -184,6 +184,15 @@ _VARIABLES = (
         "robust",
         shown=True,
     ),
+    Variable("mk_s", "Kendall's S", "customary"),
+    Variable("mk_z", "z of the Mann-Kendall test", "customary"),
+    Variable("mk_p_value", "p-value of the Mann-Kendall test", "customary", shown=True),
+    Variable("mk_reject", "decision of the Mann-Kendall test", flags=_DECISION),
+    Variable("sen_slope", "Sen's slope per decade", "customary", "per decade", shown=True),
+    Variable("sen_slope_low", "lower confidence limit of Sen's slope", "customary", "per decade"),
+    Variable("sen_slope_high", "upper confidence limit of Sen's slope", "customary", "per decade"),
+    Variable("pettitt_year", "last year before the change in Pettitt's test", "customary"),
+    Variable("pettitt_p_value", "p-value of Pettitt's test", "customary"),
 )
 VARIABLES = {variable.name: variable for variable in _VARIABLES}
 """In the order of the file."""
@@ -193,7 +202,7 @@ def computed_by(*parts: Part) -> tuple[str, ...]:
     return tuple(variable.name for variable in _VARIABLES if variable.part in parts)
 
 
-TestName = Literal["paper", "robust", "fdr", "finding"]
+TestName = Literal["paper", "robust", "fdr", "finding", "mann-kendall"]
 
 
 @dataclass(frozen=True)
@@ -213,6 +222,8 @@ class Test:
     prefix: str
     """Before its columns' names in a flat table."""
     columns: tuple[str, ...] = ("rejected", "rising", "falling", "area")
+    is_optional: bool = False
+    """Tables for people show it only if it was run."""
 
 
 TESTS: dict[TestName, Test] = {
@@ -233,5 +244,11 @@ TESTS: dict[TestName, Test] = {
         *(None, "finding", "finding", "fdr_level"),
         *("Pooled test with FDR", "finding", "finding"),
         columns=("rising", "falling", "break"),
+    ),
+    "mann-kendall": Test(
+        *("mk_p_value", "mk_reject", "mk_s", "alpha"),
+        *("Mann-Kendall", "Mann-Kendall", "MK"),
+        columns=("rejected", "rising", "falling"),
+        is_optional=True,
     ),
 }

@@ -22,9 +22,12 @@ _LATEX = {
 
 def layout(rows: list[Row]) -> tuple[list[tuple[str, list[str]]], list[list[str]]]:
     """Return the column groups with their headings, and each row's cells."""
+    tests = {
+        k: t for k, t in TESTS.items() if not t.is_optional or any(k in r.counts for r in rows)
+    }
     groups = [
         ("", ["scenario"]),
-        *((test.heading, list(test.columns)) for test in TESTS.values()),
+        *((test.heading, list(test.columns)) for test in tests.values()),
         ("field", ["significant"]),
     ]
     with_published = any(row.published for row in rows)
@@ -32,7 +35,7 @@ def layout(rows: list[Row]) -> tuple[list[tuple[str, list[str]]], list[list[str]
     for row in rows:
         marks = " (synthetic)" * row.synthetic + " (FAILED)" * bool(row.failure)
         cells = [" ".join(row.scenario.split()) + marks]
-        for name, test in TESTS.items():
+        for name, test in tests.items():
             cells += [_cell(row.counts.get(name), column) for column in test.columns]
         cells.append({True: "yes", False: "no", None: "-"}[row.field_significant])
         if with_published:

@@ -22,6 +22,9 @@ REFERENCES = {
 
 
 def _series(result: xr.Dataset) -> str:
+    if "series" in result.attrs:
+        return str(result.attrs["series"])
+    # A result of release 0.1.
     options, name = recorded(result, "options", {}), result.attrs.get("variable") or "values"
     season = f"{options['season']} " if options.get("season") else ""
     threshold = options.get("wet_threshold")
@@ -93,7 +96,19 @@ def methods(result: xr.Dataset) -> tuple[str, list[str]]:
         threshold = DEFAULT_WET_THRESHOLD if given is None else given
         sentences.append(f"Days with under {threshold:g} mm counted as dry.")
     if options["resample"]:
-        sentences.append("Incomplete periods were dropped.")
+        lacking = options.get("max_missing")
+        if options["resample"].partition("-")[2] not in _AGGREGATES:
+            sentences.append("The index follows the definition of the ETCCDI, as in Climpact.")
+            lacking = "15 (or in any month 3)" if lacking is None else lacking
+        sentences.append(
+            f"Periods that lacked more than {lacking} days were dropped."
+            if lacking
+            else "Incomplete periods were dropped."
+        )
+    if "mann_kendall" in result.attrs:
+        sentences.append(
+            f"For comparison, we also ran Mann-Kendall's {result.attrs['mann_kendall']}."
+        )
     null = {
         "asymptotic": "the chi-square distribution",
         "exact": "all permutations",

@@ -32,9 +32,10 @@ def submit(
     whole = scenarios_of(options)[0].options
     site = Profile.load(profile).changed(batch_system, whole.memory, whole.workers)
     given = options.but(memory=site.memory, workers=site.cpus)
+    scenarios = [job.scenario for job in prepare(given)]  # checks every input here and now
     submission = batch.Submission(
         site,
-        names=[job.scenario.name for job in prepare(given)],  # checks every input here and now
+        names=list(dict.fromkeys(s.family or s.name for s in scenarios)),
         arguments=given.but(scenario=None).as_arguments(),
         jobs=batch.jobs_folder(output_folder(whole)),
         with_report=not whole.no_maps,

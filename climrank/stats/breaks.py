@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from climrank.core.arrays import Floats, Ints, Mask
-from climrank.stats import loops
+from climrank.stats import yearly_loops as loops
 from climrank.stats.yearly import MIN_DF, Record, side_by_side
 
 EDGE = 4

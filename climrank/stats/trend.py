@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from climrank.core.arrays import Array, Floats, pack_flags, packed_width
-from climrank.core.schema import RobustStatus, Status, computed_by
+from climrank.core.schema import Part, RobustStatus, Status, computed_by
 from climrank.stats.breaks import find_breaks
 from climrank.stats.criterion import Criterion, Moments
+from climrank.stats.customary import Customary
 from climrank.stats.effects import index_effects
 from climrank.stats.pooled import CANDIDATES, N_RIPPLES, weigh_noises
 from climrank.stats.resampling import Null, calibrate
@@ -28,10 +29,16 @@ class TrendKernel:
     min_valid: int = 0
     confidence: float = 0.95
     n_indices: int = 0
+    customary: Customary | None = None
 
     @property
     def fields(self) -> tuple[str, ...]:
-        return computed_by("paper") if self.cells is None else computed_by("paper", "robust")
+        parts: dict[Part, object] = {
+            "paper": True,
+            "robust": self.cells,
+            "customary": self.customary,
+        }
+        return computed_by(*(part for part, is_run in parts.items() if is_run))
 
     @property
     def widths(self) -> dict[str, int]:
@@ -101,6 +108,8 @@ class TrendKernel:
                 for name, values in self._from_years(record, shares).items():
                     results.setdefault(name, np.full((len(sample.y), *values.shape[1:]), np.nan))
                     results[name][record.rows] = values
+        if self.customary is not None:
+            results |= self.customary(sample, paper.status == Status.TESTED)
         absent = np.full((len(sample.y), 1), np.nan)
         columns = [results.get(name, absent.repeat(n, 1)) for name, n in self.widths.items()]
         return np.column_stack(columns).astype(float, copy=False)

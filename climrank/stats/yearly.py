@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from climrank.core.arrays import Array, Floats, Ints, Mask, run_starts
-from climrank.stats import loops
+from climrank.stats import yearly_loops as loops
 from climrank.stats.sample import Block, Design, Sample, standardised
 from climrank.stats.scores import Scoring
 

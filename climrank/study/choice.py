@@ -1,9 +1,11 @@
 """Deciding which scenarios to run, and on which files."""
 
 import glob
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+from climrank.analysis.options import parse_resample
 from climrank.core.errors import InputError
 from climrank.inputs.remote.download import file_name, is_url
 from climrank.study.held import Held
@@ -25,7 +27,7 @@ def scenarios_of(given: RunOptions, held: Held | None = None) -> list[Scenario]:
         scenarios = study.chosen(given)
         named_data = given.study or given.data_dir or given.covariate or given.psl or held
         if not named_data and not _has_files(Path(DEFAULT_DATA_DIR), study):
-            return [replace(scenario, synthetic=True) for scenario in scenarios]
+            return _by_aggregate([replace(scenario, synthetic=True) for scenario in scenarios])
         scenarios = [_in_folders(scenario, study) for scenario in scenarios]
     if held.indices:  # as with files, the caller's choice of covariates replaces the study's
         choice = {"covariate": given.covariate, "psl": given.psl}
@@ -39,7 +41,30 @@ def scenarios_of(given: RunOptions, held: Held | None = None) -> list[Scenario]:
                 f"Say what to adjust {scenario.name} for: --soi FILE (or --covariate), --psl FILES "
                 "to compute the SOI, or else --no-covariate."
             )
-    return [replace(scenario, held=held) for scenario in scenarios]
+    return _by_aggregate([replace(scenario, held=held) for scenario in scenarios])
+
+
+def _by_aggregate(scenarios: list[Scenario]) -> list[Scenario]:
+    """Make a scenario of each aggregate, where several are named."""
+    found = []
+    for scenario in scenarios:
+        wanted = parse_resample(scenario.options.resample or "yearly")
+        is_mixed = len({frequency for frequency, _ in wanted}) > 1
+        found += [
+            replace(
+                scenario,
+                name=f"{scenario.name}_{f'{frequency}-' * is_mixed}{aggregate}",
+                options=scenario.options.but(resample=f"{frequency}-{aggregate}"),
+                family=scenario.name,
+                published=None,
+            )
+            if len(wanted) > 1
+            else scenario
+            for frequency, aggregate in wanted
+        ]
+    if twice := [name for name, n in Counter(s.name for s in found).items() if n > 1]:
+        raise InputError(f"Two scenarios would both be called {twice[0]}. Rename one.")
+    return found
 
 
 def _name_for_input(given: RunOptions, held: Held) -> str:

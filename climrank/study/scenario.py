@@ -3,6 +3,7 @@
 import json
 import shlex
 import uuid
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
@@ -10,8 +11,6 @@ from pathlib import Path
 
 import xarray as xr
 
-from climrank.analysis.engine.blockwise import Engine, run_blockwise
-from climrank.analysis.engine.budget import Budget
 from climrank.analysis.options import Settings
 from climrank.analysis.plan import Plan, make_plan
 from climrank.core.errors import InputError, listed, listening, warn
@@ -20,11 +19,11 @@ from climrank.core.options import SPECS, flag
 from climrank.core.progress import log
 from climrank.inputs.remote.download import without_secrets
 from climrank.outputs.store import read_result, recorded, result_attributes, write_result
-from climrank.study import sources
-from climrank.study.folder import remove_stale, write_map
+from climrank.study.folder import remove_stale
 from climrank.study.options import RunOptions
+from climrank.study.sources import Opened
 from climrank.study.studyfile import HISTORY, Scenario
-from climrank.study.workspace import file_stamps, fingerprint, sources_of, workspace
+from climrank.study.workspace import Workspace, file_stamps, fingerprint, sources_of, workspace
 
 SYNTHETIC_ADVICE = (
     "No GFDL CM2.1 files were found, so a seeded stand-in was used. For real results, put daily pr "
@@ -49,13 +48,12 @@ class Prepared:
     warnings: list[str]
 
     @classmethod
-    def of(cls, scenario: Scenario, budget: Budget) -> "Prepared":
+    def of(cls, scenario: Scenario, opened: Opened) -> "Prepared":
         """Open, select and align."""
         options = Settings.among(scenario.options)
         warnings: list[str] = []
         with listening(warnings.append):
-            field = sources.open_scenario_field(scenario, budget.piece_bytes)
-            covariates = sources.open_covariates(scenario, budget.piece_bytes)
+            field, covariates = opened.field(scenario), opened.covariates(scenario)
             plan = make_plan(field, covariates, options)
         files = sources_of([field, *covariates])
         settings = {
@@ -104,29 +102,31 @@ class Prepared:
             )
         return str(attrs.get("fingerprint"))
 
-    def compute(self, engine: Engine, given: RunOptions) -> xr.Dataset:
-        """Test, write and draw, unless the stored result is this very one."""
-        name, options = self.scenario.name, self.scenario.options
+    def workspace(self) -> AbstractContextManager[Workspace]:
+        options = self.scenario.options
         scratch = Path(options.scratch).expanduser() if options.scratch else None
-        with workspace(self.path.parent, scratch, name, self.stamp, options.fresh) as work:
-            if self._earlier_stamp() == self.stamp and not options.fresh:
-                log.info("%s: already done with these inputs and options (--fresh redoes it)", name)
-                result = read_result(self.path)
-                for warning in recorded(result, "warnings", []):
-                    warn(warning)
-            else:
-                with listening(work.note):
-                    result = run_blockwise(
-                        self.field, self.plan, engine, work.finished, work.scratch, name
-                    )
-                result = result.assign_attrs(self._provenance(given, work.notes()))
-                if self._earlier_stamp() is not None:
-                    self._say_what_is_replaced(result)
-                remove_partials(self.path)
-                write_result(result, self.path, partial(remove_stale, self.path, options.no_maps))
-                log.info("%s: wrote %s", name, self.path)
-            if not options.no_maps:  # still under the lock, so that it is this result's map
-                write_map(result, self.path)
+        return workspace(self.path.parent, scratch, self.scenario.name, self.stamp, options.fresh)
+
+    def stored(self) -> xr.Dataset | None:
+        """Return the stored result, if it is this very one."""
+        if self._earlier_stamp() != self.stamp or self.scenario.options.fresh:
+            return None
+        name = self.scenario.name
+        log.info("%s: already done with these inputs and options (--fresh redoes it)", name)
+        result = read_result(self.path)
+        for warning in recorded(result, "warnings", []):
+            warn(warning)
+        return result
+
+    def write(self, result: xr.Dataset, given: RunOptions, warnings: list[str]) -> xr.Dataset:
+        result = result.assign_attrs(self._provenance(given, warnings))
+        if self._earlier_stamp() is not None:
+            self._say_what_is_replaced(result)
+        remove_partials(self.path)
+        write_result(
+            result, self.path, partial(remove_stale, self.path, self.scenario.options.no_maps)
+        )
+        log.info("%s: wrote %s", self.scenario.name, self.path)
         return result
 
     def _say_what_is_replaced(self, result: xr.Dataset) -> None:

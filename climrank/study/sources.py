@@ -1,10 +1,12 @@
 """Opening a scenario's field and covariates as its options say."""
 
-from typing import Any, cast
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 import xarray as xr
 
-from climrank.core.errors import InputError, require_choice, warn
+from climrank.core.errors import InputError, listening, require_choice, warn
+from climrank.core.options import FieldOptions, TrendOptions
 from climrank.core.period import Period
 from climrank.core.region import Region
 from climrank.inputs import synthetic
@@ -18,13 +20,51 @@ from climrank.study.held import in_pieces
 from climrank.study.options import RunOptions
 from climrank.study.studyfile import Scenario
 
+Item = TypeVar("Item")
+
+
+class Opened:
+    """Opens what several scenarios share only once, and repeats its warnings for each."""
+
+    def __init__(self, piece_bytes: int) -> None:
+        self._piece_bytes = piece_bytes
+        self._kept: dict[str, tuple[Any, list[str]]] = {}
+
+    def _once(
+        self, opener: Callable[[Scenario, int], Item], scenario: Scenario, depends: object
+    ) -> Item:
+        key = repr(
+            (opener.__name__, scenario.synthetic and (scenario.family or scenario.name), depends)
+        )
+        if key in self._kept:
+            for warning in self._kept[key][1]:
+                warn(warning)
+        else:
+            warnings: list[str] = []
+            with listening(warnings.append):
+                self._kept[key] = opener(scenario, self._piece_bytes), warnings
+        return cast(Item, self._kept[key][0])
+
+    def field(self, scenario: Scenario) -> xr.DataArray:
+        options = scenario.options
+        return self._once(
+            open_scenario_field, scenario, (options.input, FieldOptions.among(options))
+        )
+
+    def covariates(self, scenario: Scenario) -> list[xr.DataArray]:
+        given = scenario.options.given()
+        depends = {k: v for k, v in given.items() if k not in vars(TrendOptions()) and k != "input"}
+        return self._once(open_covariates, scenario, depends)
+
 
 def open_scenario_field(scenario: Scenario, piece_bytes: int = PIECE_BYTES) -> xr.DataArray:
     options = scenario.options
     if scenario.synthetic:
         require_choice("variable", options.variable or "pr", ["pr"])
         period = Period.parse(options.period) if options.period else None
-        return synthetic.synthetic_field(scenario.name, Region.parse(options.region), period)
+        return synthetic.synthetic_field(
+            scenario.family or scenario.name, Region.parse(options.region), period
+        )
     if (held := scenario.held.field) is not None:
         return in_pieces(select_field(held, options), piece_bytes)
     return read_field(options.input or [], options, piece_bytes)
@@ -33,7 +73,11 @@ def open_scenario_field(scenario: Scenario, piece_bytes: int = PIECE_BYTES) -> x
 def open_covariates(scenario: Scenario, piece_bytes: int = PIECE_BYTES) -> list[xr.DataArray]:
     options = scenario.options
     if scenario.synthetic:
-        return [] if options.no_covariate else [synthetic.synthetic_soi(scenario.name)]
+        return (
+            []
+            if options.no_covariate
+            else [synthetic.synthetic_soi(scenario.family or scenario.name)]
+        )
     indices = [read_index(*split_column(given)) for given in options.covariate or []]
     if options.psl:
         # The stations come from the whole grid and record, whatever the region and the period.

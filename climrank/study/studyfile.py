@@ -25,6 +25,8 @@ class Scenario:
     synthetic: bool = False
     published: list[int] | None = None
     is_named_after_input: bool = False
+    family: str | None = None
+    """The name that the user gave, if this is one of its several aggregates."""
     held: Held = field(default_factory=Held)
 
 

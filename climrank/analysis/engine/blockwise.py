@@ -14,10 +14,10 @@ import xarray as xr
 
 from climrank.analysis.engine.budget import RESULT_BYTES_PER_SERIES, Budget
 from climrank.analysis.engine.transpose import Graph, Transposer
-from climrank.analysis.plan import Plan
+from climrank.analysis.plan import Plan, select_steps
 from climrank.analysis.result import FIELD, assemble
 from climrank.analysis.trend import apply_kernel
-from climrank.core.arrays import Floats, Ints
+from climrank.core.arrays import Floats, Ints, Mask
 from climrank.core.errors import InputError, warn
 from climrank.core.files import atomic
 from climrank.core.progress import log
@@ -34,25 +34,31 @@ class Engine:
     shares_memory: bool = True
 
 
+@dataclass(frozen=True)
+class Task:
+    """One plan for the field. `finished` must hold only work on these same inputs."""
+
+    plan: Plan
+    finished: Path
+
+
 def run_blockwise(
-    field: xr.DataArray, plan: Plan, engine: Engine, finished: Path, scratch: Path, label: str
-) -> xr.Dataset:
-    """Test a lazy field. `finished` and `scratch` must hold only work on these same inputs."""
-    series = plan.select(field).variable.transpose(..., plan.time_dim)
-    n_series, budget = series.size // series.shape[-1], engine.budget
-    if n_series * RESULT_BYTES_PER_SERIES > budget.data_bytes:
+    field: xr.DataArray, tasks: list[Task], engine: Engine, scratch: Path, label: str
+) -> list[Callable[[], xr.Dataset]]:
+    """Test a lazy field in one or more ways, and read it once. Returns what finishes each."""
+    time_dim, budget = tasks[0].plan.time_dim, engine.budget
+    steps = max((task.plan.steps for task in tasks), key=len)
+    if not all(np.isin(task.plan.steps, steps).all() for task in tasks):
+        steps = np.unique(np.concatenate([task.plan.steps for task in tasks]))
+    series = select_steps(field, time_dim, steps).variable.transpose(..., time_dim)
+    n_series = series.size // series.shape[-1]
+    if (needed := n_series * len(tasks) * RESULT_BYTES_PER_SERIES) > budget.data_bytes:
         warn(
-            f"The results of {n_series:,} series alone take about "
-            f"{n_series * RESULT_BYTES_PER_SERIES / 1e6:.0f} MB, so the run may exceed --memory."
+            f"The results of {n_series:,} series alone take about {needed / 1e6:.0f} MB, so the "
+            "run may exceed --memory."
         )
-    results = _room_for(n_series, plan.width, budget, scratch)
-    known = np.zeros(n_series, bool)
 
-    def collect() -> None:
-        for positions, values in filter(None, map(_load, finished.glob("*.npz"))):
-            results[positions], known[positions] = values, True
-
-    collect()
+    known = np.logical_and.reduce([_collect(task, n_series) for task in tasks])
     if known.any():
         log.info(
             "%s: resuming, with %d of %d gridpoints already done", label, known.sum(), n_series
@@ -61,34 +67,56 @@ def run_blockwise(
     blocks = list(transposer.blocks(budget.block_bytes(series.nbytes), known))
     if blocks:
         if engine.shares_memory:
-            threading.Thread(target=_warm_up, args=(plan, series.dtype)).start()
-        chunks = series.data.chunks
-        comes_as_series = len(chunks[-1]) == 1 and series.data.chunksize != series.shape
+            threading.Thread(target=_warm_up, args=(tasks[0].plan, series.dtype)).start()
+        comes_as_series = len(series.data.chunks[-1]) == 1 and series.data.chunksize != series.shape
         if comes_as_series or (engine.shares_memory and budget.holds(series.nbytes)):
             lazy = transposer.in_memory(blocks)
         else:
             spill = partial(engine.run, f"{label}: transposing through {scratch.parent}")
             lazy = transposer.through_scratch(blocks, scratch, spill)
-        packed = apply_kernel(xr.Variable(("series", plan.time_dim), lazy), plan).data
-        graph: Graph = dict(packed.__dask_graph__())
-        name = f"save-{uuid.uuid4().hex}"
-        for i, block in enumerate(blocks):
-            graph[name, i] = (
-                partial(_save, finished.absolute(), block.positions),
-                (packed.name, i, 0),
+        graph: Graph = {}
+        keys: list[Hashable] = []
+        order = np.argsort(steps)
+        for task in tasks:
+            own = order[np.searchsorted(steps, task.plan.steps, sorter=order)]
+            block_series = select_steps(
+                xr.DataArray(lazy, dims=("series", time_dim)), time_dim, own
             )
+            packed, name = (
+                apply_kernel(block_series.variable, task.plan).data,
+                f"save-{uuid.uuid4().hex}",
+            )
+            graph |= packed.__dask_graph__()
+            for i, block in enumerate(blocks):
+                keys.append((name, i))
+                graph[name, i] = (
+                    partial(_save, task.finished.absolute(), block.positions),
+                    (packed.name, i, 0),
+                )
         count = sum(len(block.positions) for block in blocks)
-        engine.run(
-            f"{label}: testing {count:,} gridpoints", graph, [(name, i) for i in range(len(blocks))]
-        )
-        collect()
-    if not known.all():
-        raise InputError(
-            f"The workers' results did not arrive in {finished}. Choose an --output folder on a "
-            "file system that every worker shares."
-        )
-    whole = results.reshape(*series.shape[:-1], -1)
-    return assemble(xr.Variable((*series.dims[:-1], FIELD), whole), field, plan)
+        engine.run(f"{label}: testing {count:,} gridpoints", graph, keys)
+
+    def result(task: Task) -> xr.Dataset:
+        rows = _room_for(n_series, task.plan.width, budget, scratch)
+        if not _collect(task, n_series, rows).all():
+            raise InputError(
+                f"The workers' results did not arrive in {task.finished}. Choose an --output "
+                "folder on a file system that every worker shares."
+            )
+        whole = rows.reshape(*series.shape[:-1], -1)
+        return assemble(xr.Variable((*series.dims[:-1], FIELD), whole), field, task.plan)
+
+    return [partial(result, task) for task in tasks]
+
+
+def _collect(task: Task, n_series: int, rows: Floats | None = None) -> Mask:
+    """Mark the series that are finished and, if there are `rows`, fill those in."""
+    known = np.zeros(n_series, bool)
+    for positions, values in filter(None, map(_load, task.finished.glob("*.npz"))):
+        known[positions] = True
+        if rows is not None:
+            rows[positions] = values
+    return known
 
 
 def _room_for(n_series: int, width: int, budget: Budget, scratch: Path) -> Floats:

@@ -6,7 +6,7 @@ import xarray as xr
 
 from climrank import InputError, trend_test
 from climrank.analysis.engine import budget
-from climrank.analysis.engine.blockwise import Engine, run_blockwise
+from climrank.analysis.engine.blockwise import Engine, Task, run_blockwise
 from climrank.analysis.engine.budget import Budget
 from climrank.analysis.options import Settings
 from climrank.analysis.plan import make_plan
@@ -20,7 +20,9 @@ SMALL, LARGE = Budget(2, 10**6, 10**9), Budget(2, 10**9, 10**10)
 def blockwise(field, size, folder, run=None, **options):
     plan = make_plan(field, INDEX, Settings(**options))
     engine = Engine(size, run or partial(run_in_threads, 2))
-    return run_blockwise(field, plan, engine, folder / "blocks", folder / "scratch", "test")
+    return run_blockwise(
+        field, [Task(plan, folder / "blocks")], engine, folder / "scratch", "test"
+    )[0]()
 
 
 @pytest.mark.parametrize("size", [SMALL, LARGE])

@@ -1,0 +1,41 @@
+"""Compiling inner loops with numba."""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, wraps
+from typing import Any, TypeVar, cast
+
+Loop = TypeVar("Loop", bound=Callable[..., Any])
+
+_FIRST_USE = threading.Lock()
+
+
+def compiled(loop: Loop) -> Loop:
+    """Compile on first use, so that importing numba can overlap with reading files."""
+
+    @cache
+    def machine_code(on_disk: bool) -> Any:
+        import numba
+
+        # "reassoc" lets sums use SIMD. Full fastmath would assume that there is no NaN.
+        return numba.njit(cache=on_disk, nogil=True, fastmath={"reassoc"}, error_model="numpy")(
+            loop
+        )
+
+    on_disk = True
+
+    @wraps(loop)
+    def call(*arguments: Any) -> None:
+        nonlocal on_disk
+        try:
+            with _FIRST_USE:
+                ready = machine_code(on_disk)
+            ready(*arguments)
+        except Exception:  # numba's cache is damaged, has no folder, or lies on a full disk
+            with suppress(Exception):  # a new, empty index lets the next process use it again
+                machine_code(True)._cache.flush()
+            on_disk = False
+            machine_code(on_disk)(*arguments)
+
+    return cast(Loop, call)
