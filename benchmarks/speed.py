@@ -246,12 +246,31 @@ def large(folder):
     )
 
 
+def gauges(folder):
+    rows = []
+    for count in (100, 1000):
+        path = workloads.write_gauges(folder / f"{count}.csv", count, years=60)
+        commands = {
+            f"{count:,} gauges: `pandas.read_csv`": [
+                "-c",
+                "import sys, pandas; pandas.read_csv(sys.argv[1])",
+                path,
+            ],
+            "`climrank run --no-maps`": _run(folder, [path], "--units", "mm"),
+        }
+        rows += _processes(commands, rounds=2)
+    return "Gauges with 60 years of days in one long CSV:\n\n" + table(
+        ["", "seconds", "ratio", "peak MB"], rows
+    )
+
+
 PARTS = {
     "kernel": kernel,
     "peers": peers,
     "customary": customary,
     "process": process,
     "large": large,
+    "gauges": gauges,
 }
 
 

@@ -51,3 +51,14 @@ def write_files(folder, n_files, n_longitudes, compressed):
             for part in np.array_split(np.arange(len(days)), len(days) // 2000 + 1):
                 pr[part[0] : part[-1] + 1] = rain(rng, (len(part), LATITUDES, n_longitudes))
     return sorted(map(str, folder.iterdir()))
+
+
+def write_gauges(path, count, years):
+    rng = np.random.default_rng(0)
+    days = np.arange("1961", f"{1961 + years}", dtype="M8[D]").astype(str).tolist()
+    with path.open("w") as file:
+        file.write("station,date,synthetic rain\n")
+        for gauge in range(count):
+            values = (8 * rain(rng, len(days))).tolist()
+            file.writelines(f"{gauge:05d},{d},{v:.1f}\n" for d, v in zip(days, values, strict=True))
+    return str(path)

@@ -11,7 +11,7 @@ from climrank.core.version import __version__
 if TYPE_CHECKING:
     from climrank.analysis.resampled import aggregate
     from climrank.analysis.trend import trend_test
-    from climrank.inputs.grids.field import open_field
+    from climrank.inputs.field import area_means, open_field
     from climrank.inputs.index import read_index
     from climrank.inputs.pressure import soi_from_pressure
     from climrank.outputs.figures.comparison import plot_scenarios
@@ -38,7 +38,7 @@ _HOMES = {
     "analysis.resampled": ("aggregate",),
     "stats.kendall": ("mann_kendall", "pettitt"),
     "analysis.trend": ("trend_test",),
-    "inputs.grids.field": ("open_field",),
+    "inputs.field": ("area_means", "open_field"),
     "inputs.index": ("read_index",),
     "inputs.pressure": ("soi_from_pressure",),
     "outputs.store": ("open_result",),
@@ -64,6 +64,7 @@ __all__ = [
     "__version__",
     "aggregate",
     "anocova_efficiency",
+    "area_means",
     "asymptotic_power",
     "detectable_slope",
     "latent_efficiency",

@@ -11,6 +11,7 @@ from climrank.analysis.options import Settings
 from climrank.analysis.periods import Periods
 from climrank.core.arrays import Array, Floats, Ints, Mask, run_starts
 from climrank.core.errors import InputError, listed, warn
+from climrank.core.origin import OWN_RECORDS
 from climrank.core.period import Period
 from climrank.core.precipitation import is_precipitation
 from climrank.core.schema import DEFAULT_WET_THRESHOLD
@@ -50,6 +51,12 @@ class Aggregation:
         wet = is_precipitation(field.name, field.attrs) or "mm" in str(units)
         aggregate = options.resampling[1] if options.resampling else "mean"
         declared = AGGREGATES[aggregate]
+        needs_units = aggregate not in ("mean", "max") or options.wet_threshold is not None
+        if units is None and needs_units and OWN_RECORDS in field.attrs:
+            raise InputError(
+                "The gauge table states no units, and totals, wet days and indices depend on them. "
+                "Give --units, such as mm, inches or '0.1 mm'."
+            )
         threshold = options.wet_threshold
         if threshold is None and "{wet" in declared.wording:
             threshold = DEFAULT_WET_THRESHOLD

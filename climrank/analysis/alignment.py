@@ -155,7 +155,11 @@ def index_name(index: xr.DataArray) -> str:
 
 
 def covered_steps(
-    indices: list[xr.DataArray], aligned: list[xr.Variable], axis: TimeAxis, lag: int
+    indices: list[xr.DataArray],
+    aligned: list[xr.Variable],
+    axis: TimeAxis,
+    lag: int,
+    any_overlap: bool,
 ) -> Mask:
     """Mark the steps that every index covers. Warn of the rest, or refuse if they are many."""
     covered = np.ones(len(axis), bool)
@@ -174,7 +178,7 @@ def covered_steps(
             f"{cause}, so it does not overlap the record ({axis.span()}). Give an index that "
             "covers the --period. For a climate model, compute it from the same run with --psl."
         )
-    if covered.mean() <= 0.5:
+    if covered.mean() <= 0.5 and not any_overlap:  # one old gauge must not stop the others
         years = axis.year[covered]
         raise InputError(
             f"{cause}, so it covers only {count}. Test the overlap on purpose with "

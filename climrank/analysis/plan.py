@@ -30,7 +30,7 @@ from climrank.analysis.series import SeriesMaker
 from climrank.core.arrays import Array, Floats, Ints
 from climrank.core.axes import time_coordinate
 from climrank.core.errors import InputError, warn
-from climrank.core.origin import JOINTS
+from climrank.core.origin import JOINTS, OWN_RECORDS
 from climrank.core.schema import MIN_YEARS
 from climrank.core.timeaxis import Step, TimeAxis, month_starts
 from climrank.stats.customary import Customary
@@ -114,7 +114,7 @@ def make_plan(field: xr.DataArray, covariates: Covariates, options: Settings) ->
         notice_doubtful_years(time, whole)
         notice_foreign_indices(field, whole, indices)
     aligned = [align(index, whole, spans, options.lag)[..., steps] for index in indices]
-    covered = covered_steps(indices, aligned, whole[steps], options.lag)
+    covered = covered_steps(indices, aligned, whole[steps], options.lag, OWN_RECORDS in field.attrs)
     in_season = steps
     steps, stacked = steps[covered], _stack(aligned, len(steps))[..., covered, :]
 
@@ -156,6 +156,7 @@ def make_plan(field: xr.DataArray, covariates: Covariates, options: Settings) ->
         min_valid=math.ceil(options.min_coverage * len(days) - 1e-9),
         confidence=options.confidence,
         n_indices=stacked.shape[-1],
+        own_coverage=options.min_coverage if OWN_RECORDS in field.attrs else None,
         customary=_customary(options, years, last % 12, stacked.shape[-1]),
     )
     axis = whole[steps]

@@ -8,7 +8,7 @@ from climrank.analysis.plan import make_plan
 from climrank.analysis.trend import whole_series
 from climrank.core.dated import as_tested
 from climrank.core.errors import InputError
-from climrank.core.origin import MODEL_RUN
+from climrank.core.origin import MODEL_RUN, OWN_RECORDS
 from climrank.core.timeaxis import INTERVAL_MONTHS, TimeAxis, month_starts
 
 _PERIOD = "__period"
@@ -71,7 +71,9 @@ def aggregate(
     if periods.n_months > 1 and (periods.n_months, first[0] % 12) != (12, 0):
         for end, months in zip(INTERVAL_MONTHS, (first, first + periods.n_months - 1), strict=True):
             coords[end] = xr.Variable("time", months)
-    attrs = {key: field.attrs[key] for key in ("synthetic", MODEL_RUN) if key in field.attrs}
+    attrs = {
+        key: field.attrs[key] for key in ("synthetic", MODEL_RUN, OWN_RECORDS) if key in field.attrs
+    }
     attrs["long_name"] = plan.aggregation.wording
     attrs |= {"units": plan.aggregation.units} if plan.aggregation.units else {}
     name = plan.aggregation.aggregate if plan.aggregation.index else field.name

@@ -95,7 +95,11 @@ def require_level(name: str, value: float) -> None:
 
 def require_extra(what: str, extra: str, *modules: str) -> None:
     """Raise unless the modules of an optional part are installed."""
-    if not all(map(find_spec, modules)):
+    try:
+        is_there = all(map(find_spec, modules))
+    except ImportError:
+        is_there = False
+    if not is_there:
         raise InputError(
             f"{what} needs the {extra} extra. In climrank's folder, run: pip install '.[{extra}]'"
         )

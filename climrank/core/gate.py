@@ -2,11 +2,14 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from climrank.core.arrays import Array, Mask
+from climrank.core.axes import time_coordinate
 from climrank.core.errors import warn
 from climrank.core.precipitation import is_precipitation
 from climrank.core.timeaxis import Step
@@ -214,3 +217,25 @@ def checked_in_pieces(field: xr.DataArray, step: Step, source: str) -> xr.DataAr
         return field
     rain = Rain.of(source, field.attrs.get("units"), step)
     return field.copy(data=field.data.map_blocks(rain, meta=field.data._meta))
+
+
+def gated(field: xr.DataArray, step: Step) -> xr.DataArray:
+    """Pass a caller's field through the gate now, as its chunks lie, and not with the test."""
+    if (gate := Gate.of(field, step)) is None:
+        return field
+    dtype = np.result_type(field.dtype, np.float32)
+    ordered = field.transpose(..., *time_coordinate(field).dims)
+    check = partial(_as_type, gate, dtype)
+    data = (
+        check(ordered.data)
+        if field.chunks is None
+        else ordered.data.map_blocks(check, meta=ordered.data._meta.astype(dtype))
+    )
+    checked = ordered.copy(data=data).transpose(*field.dims)
+    stored = ("scale_factor", "add_offset", "_FillValue", "missing_value", "valid_")
+    checked.attrs = {k: v for k, v in field.attrs.items() if not str(k).startswith(stored)}
+    return checked
+
+
+def _as_type(gate: Gate, dtype: np.dtype[Any], values: Array) -> Array:
+    return gate(values).astype(dtype, copy=False)

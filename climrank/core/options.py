@@ -33,8 +33,10 @@ class Spec:
     metavar: str
     help: str
     alias: str | None = None
-    path: Literal["data", "own"] | None = None
-    """In a study file, whether a relative path starts from the data folder or the study's own."""
+    path: Literal["data", "own", "maybe"] | None = None
+    """In a study file, whether a relative path starts from the data folder or the study's own.
+
+    "maybe" is a path in the data folder, if it looks like a file's name."""
     many: bool = False
     """Takes every word up to the next option, as a shell expands *.nc."""
     changes_result: bool = True
@@ -66,7 +68,23 @@ class Options:
 class FieldOptions(Options):
     """How to read the field: the keywords of `open_field`."""
 
-    region: str | None = option(None, SERIES, "BOX", "south-america, all, or W,E,S,N.")
+    region: str | None = option(
+        None,
+        SERIES,
+        "WHERE",
+        "south-america, all, W,E,S,N, or polygons: FILE[:FIELD=VALUE].",
+        path="maybe",
+    )
+    areas: str | None = option(
+        None, SERIES, "FILE[:FIELD]", "Test each polygon's area mean.", path="data"
+    )
+    grid: str | None = option(
+        None,
+        SERIES,
+        "WHICH",
+        "Average onto gfdl-cm2.1, a grid of so many degrees, or a file's.",
+        path="maybe",
+    )
     period: str | None = option(None, SERIES, "FROM/TO", "Such as 1961/2100; both ends included.")
     variable: str | None = option(None, FILES, "NAME", "Default: precipitation, or the only field.")
     units: str | None = option(None, FILES, "UNITS", "The true units, if the label is wrong.")
@@ -78,6 +96,13 @@ class FieldOptions(Options):
         FILES,
         "HOW",
         "Running totals that restart daily, or a run's; or no. Default: as seen.",
+    )
+    stations: str | None = option(None, FILES, "FILE", "The gauges' coordinates.", path="data")
+    dates: str | None = option(
+        None,
+        FILES,
+        "FIRST",
+        "For undated GeoTIFF bands: the first day (1983-01-01), month or year.",
     )
     on_overlap: str = option(
         "error", FILES, "RULE", "For one time with two values: error, first or last."
@@ -164,7 +189,7 @@ class JobOptions(FieldOptions, TrendOptions, MachineOptions):
         None,
         EVERYDAY,
         "PATH...",
-        "NetCDF files, globs, folders, Zarr stores or URLs.",
+        "NetCDF, Zarr, GRIB, GeoTIFF or gauge tables: files, folders or URLs.",
         path="data",
         many=True,
     )

@@ -6,6 +6,8 @@ from typing import Any
 
 MODEL_RUN = "model_run"
 """The attribute that names the experiment a field or an index comes from."""
+OWN_RECORDS = "own_records"
+"""The attribute of gauges, each of which covers its own years."""
 JOINTS = "climrank_joints"
 """In the encoding: the day on which each later file starts, and whether it is packed otherwise."""
 REAL_CALENDARS = ("standard", "proleptic_gregorian", "julian")

@@ -184,6 +184,8 @@ _VARIABLES = (
         "robust",
         shown=True,
     ),
+    Variable("first_year", "first year that the robust test used", "robust"),
+    Variable("last_year", "last year that the robust test used", "robust"),
     Variable("mk_s", "Kendall's S", "customary"),
     Variable("mk_z", "z of the Mann-Kendall test", "customary"),
     Variable("mk_p_value", "p-value of the Mann-Kendall test", "customary", shown=True),

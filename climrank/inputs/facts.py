@@ -6,34 +6,35 @@ import numpy as np
 import xarray as xr
 
 from climrank.core.axes import is_rectilinear, lat_lon
-from climrank.core.errors import InputError, listed
+from climrank.core.errors import listed
 from climrank.core.timeaxis import TimeAxis, month_ranges
 from climrank.core.units import mm_per_day
+from climrank.inputs.field import open_field
 from climrank.inputs.formats.known import is_dataset
+from climrank.inputs.formats.signs import is_tiff
+from climrank.inputs.gauges.layouts import looks_like_gauges
 from climrank.inputs.grids.archive import Overlap
-from climrank.inputs.grids.field import open_field
 from climrank.inputs.grids.headers import fields_in
 from climrank.inputs.index import read_index
 from climrank.inputs.paths import expand, split_column
 
 
-def facts_about(paths: list[str], variable: str | None, on_overlap: Overlap) -> dict[str, str]:
+def facts_about(
+    paths: list[str], variable: str | None, on_overlap: Overlap, dates: str | None
+) -> dict[str, str]:
     first, column = split_column(paths[0])
     found = expand([first, *paths[1:]])
-    if len(found) > 1 and not is_dataset(found[0].path):
-        raise InputError(f"{found[0].path} is not NetCDF or Zarr. Inspect indices one at a time.")
+    name = column or variable
     if len(found) == 1 and _is_index(found[0].path):
-        facts = _index_facts(read_index(found[0].path, column or variable))
-    else:
-        facts = _field_facts(
-            open_field([first, *paths[1:]], column or variable, on_overlap=on_overlap)
-        )
-    return facts
+        return _index_facts(read_index(found[0].path, name))
+    return _field_facts(open_field([first, *paths[1:]], name, on_overlap=on_overlap, dates=dates))
 
 
 def _is_index(path: Path) -> bool:
     if not is_dataset(path):
-        return True
+        return not looks_like_gauges(path)
+    if is_tiff(path):
+        return False
     with fields_in(path) as fields:
         return {field.ndim for field in fields.values()} == {1}
 
@@ -63,6 +64,7 @@ def _field_facts(field: xr.DataArray) -> dict[str, str]:
     factor = mm_per_day(units, axis.step)
     long_name = f" ({field.attrs['long_name']})" if "long_name" in field.attrs else ""
     return {
+        **({"layout": field.attrs["layout"]} if "layout" in field.attrs else {}),
         "files": f"{len(field.encoding['sources']):,}",
         "variable": f"{field.name}{long_name}",
         "units": f"{units} (× {factor:g} for mm/day)" if factor else f"{units} (not converted)",

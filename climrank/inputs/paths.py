@@ -2,7 +2,7 @@
 
 import glob
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +14,8 @@ from climrank.inputs.remote.download import download, is_url
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
+
+_TABLES = (".csv", ".tsv", ".txt", ".dat", ".dly", ".xlsx")
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,12 @@ def expand(paths: Paths) -> list[Found]:
     for name in names:
         for path in _matches(name):
             is_folder = path.is_dir() and not is_zarr(path)
-            members = _in_folder(path) if is_folder else [path]
+            members = (
+                (_in_folder(path, SUFFIXES) or _in_folder(path, _TABLES)) if is_folder else [path]
+            )
             if not members:
                 raise InputError(
-                    f"The folder {path} holds no NetCDF file (*.nc) or Zarr store. Put the files "
+                    f"The folder {path} holds no gridded file or table. Put the files "
                     "there, unpacked, or name them one by one."
                 )
             for member in members:
@@ -65,15 +69,15 @@ def _matches(name: PathLike) -> list[Path]:
     return [Path(match) for match in matches]
 
 
-def _in_folder(folder: Path) -> list[Path]:
+def _in_folder(folder: Path, suffixes: Collection[str]) -> list[Path]:
     members: list[Path] = []
     for path in sorted(folder.iterdir()):
-        if path.name.startswith("."):
+        if path.name.startswith((".", "~$", "README")):
             continue
-        if is_zarr(path) or (not path.is_dir() and path.suffix.lower() in SUFFIXES):
+        if is_zarr(path) or (not path.is_dir() and path.suffix.lower() in suffixes):
             members.append(path)
         elif path.is_dir() and not folder.resolve().is_relative_to(path.resolve()):
-            members += _in_folder(path)
+            members += _in_folder(path, suffixes)
     return members
 
 

@@ -10,8 +10,6 @@ import numpy as np
 import xarray as xr
 
 from climrank.core.arrays import Array
-from climrank.core.period import Period
-from climrank.core.region import Region
 from climrank.core.timeaxis import TimeAxis, month_starts
 
 FIRST_YEAR, YEARS = 1961, 140
@@ -61,7 +59,7 @@ def _row(scenario: str, row: int, month: Array) -> Array:
     return np.asarray(5 * np.maximum(latent, 0) ** 1.6, dtype=np.float32)[None]
 
 
-def synthetic_field(scenario: str, region: Region | None, period: Period | None) -> xr.DataArray:
+def synthetic_field(scenario: str) -> xr.DataArray:
     """Return lazy daily rain. Each chunk is one latitude, generated from a seed of its own."""
     axis = _axis(np.arange(YEARS * 365) + 0.5)
     month = axis.months - axis.months[0]
@@ -70,7 +68,7 @@ def synthetic_field(scenario: str, region: Region | None, period: Period | None)
         (name, row, 0, 0): (partial(_row, scenario, row, month),) for row in range(len(LATITUDES))
     }
     chunks = ((1,) * len(LATITUDES), (len(LONGITUDES),), (len(axis),))
-    field = xr.DataArray(
+    return xr.DataArray(
         dask.array.Array(graph, name, chunks, dtype=np.float32),
         {
             "lat": ("lat", LATITUDES, {"standard_name": "latitude", "units": "degrees_north"}),
@@ -80,9 +78,6 @@ def synthetic_field(scenario: str, region: Region | None, period: Period | None)
         name="pr",
         attrs={"long_name": "synthetic precipitation", "units": "mm/day", "synthetic": "true"},
     )
-    if region is not None:
-        field = field.isel(region.select(field)[0])
-    return field if period is None else field.isel(time=np.flatnonzero(period.select(axis)))
 
 
 def synthetic_soi(scenario: str) -> xr.DataArray:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -10,37 +10,33 @@ import xarray as xr
 from climrank.core.arrays import Floats, Ints
 from climrank.core.axes import is_rectilinear, lat_lon
 from climrank.core.errors import InputError
-
-
-def eastwards(longitudes: Floats) -> tuple[Ints, Floats]:
-    """Order distinct longitudes from west to east, starting after their widest gap.
-
-    Returns their positions, and values that rise with no jump. A full circle starts near 180°W.
-    """
-    wrapped, order = np.unique(np.round((longitudes + 180) % 360 - 180, 5), return_index=True)
-    gaps = np.diff(wrapped, prepend=wrapped[-1] - 360)
-    is_circle = len(gaps) > 3 and gaps.max() < 1.5 * np.median(gaps)
-    start = 0 if is_circle else int(gaps.argmax())
-    return np.roll(order, -start), np.r_[wrapped[start:], wrapped[:start] + 360]
-
-
-def edges(centres: Floats, width: float = 1.0) -> Floats:
-    """Put edges midway between centres on the first axis. A lone centre gets `width`."""
-    if len(centres) == 1:
-        return np.concatenate([centres - width / 2, centres + width / 2])
-    middle = (centres[1:] + centres[:-1]) / 2
-    return np.concatenate([2 * centres[:1] - middle[:1], middle, 2 * centres[-1:] - middle[-1:]])
-
-
-def unit_vectors(lat: Floats, lon: Floats) -> Floats:
-    lat, lon = np.deg2rad(lat), np.deg2rad(lon)
-    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+from climrank.core.region import OUTLINE
+from climrank.core.schema import Status
+from climrank.core.sphere import eastwards, edges, unit_vectors
 
 
 def _has_cells(lat: xr.DataArray, lon: xr.DataArray) -> bool:
     """A few points picked from a grid must not be drawn as cells that span continents."""
     axes = (np.sort(np.atleast_1d(lat)), eastwards(np.atleast_1d(lon))[1])
     return all(np.diff(axis).max(initial=0) <= 45 for axis in axes)
+
+
+def place_names(result: xr.Dataset) -> list[str] | None:
+    """Return the names of gauges or areas, if the result is a list of those."""
+    dims = result["status"].dims
+    names = [
+        c
+        for c in result.coords.values()
+        if c.dims == dims and c.dtype.kind in "OUT" and c.name != OUTLINE
+    ]
+    if len(dims) != 1 or not names:
+        return None
+    own = result[dims[0]] if dims[0] in [c.name for c in names] else names[0]
+    return [str(name) for name in own.to_numpy()]
+
+
+def shape_parts(shape: Any) -> list[Any]:
+    return list(getattr(shape, "geoms", [shape]))
 
 
 @dataclass(frozen=True)
@@ -53,6 +49,10 @@ class Geometry:
     lat: Floats
     lon: Floats
     """Both have the arranged shape: (y, x) for grids, flat for points."""
+    outlines: Any = None
+    """For areas, their polygons; None for one that lies off the grid."""
+    labels: list[str] | None = None
+    """For gauges and areas."""
 
     @classmethod
     def of(cls, result: xr.Dataset) -> "Geometry":
@@ -72,7 +72,16 @@ class Geometry:
         lat, lon = xr.broadcast(lat, lon)
         if lat.ndim == 2 and min(lat.shape) > 1 and np.isfinite(lat + lon).all():
             return cls("curvilinear", lat.dims, {}, lat.to_numpy(), lon.to_numpy())
-        return cls("points", lat.dims, {}, np.ravel(lat.to_numpy()), np.ravel(lon.to_numpy()))
+        outlines = None
+        if OUTLINE in result.coords:
+            import shapely
+
+            outlines = shapely.from_wkt(np.ravel(result[OUTLINE].to_numpy()).astype(object))
+            outlines[
+                (result["status"] == Status.OUTSIDE_REGION).to_numpy().reshape(-1, lat.size)[0]
+            ] = None
+        y, x = np.ravel(lat.to_numpy()), np.ravel(lon.to_numpy())
+        return cls("points", lat.dims, {}, y, x, outlines, place_names(result))
 
     def extra_dims(self, values: xr.DataArray) -> list[Hashable]:
         return [dim for dim in values.dims if dim not in self.dims]
@@ -115,6 +124,15 @@ class Geometry:
         if self.kind == "rectilinear":
             lat, lon = self.cell_edges()
             west, east, south, north = lon[0], lon[-1], lat[0], lat[-1]
+        elif self.outlines is not None:
+            boxes = np.array(
+                [part.bounds for shape in self.outlines if shape for part in shape_parts(shape)]
+            )
+            spans = np.concatenate([np.linspace(w, e, 40) for w, _, e, _ in boxes])
+            west, east = eastwards(spans)[1][[0, -1]]
+            south, north = boxes[:, 1].min(), boxes[:, 3].max()
+            margin = 0.03 * max(east - west, north - south)
+            west, east, south, north = west - margin, east + margin, south - margin, north + margin
         else:
             west, east = self.longitude_span()
             south, north = np.nanmin(self.lat), np.nanmax(self.lat)

@@ -8,6 +8,7 @@ from climrank.core.axes import lat_lon
 from climrank.core.schema import MIN_YEARS, TESTS, TestName
 from climrank.outputs.decisions import Outcome, level, outcomes
 from climrank.outputs.geometry import Geometry
+from climrank.outputs.places import place_lines
 from climrank.outputs.store import is_synthetic, recorded
 from climrank.outputs.wording import SYNTHETIC_NOTE, subject
 
@@ -44,6 +45,7 @@ class Row:
     synthetic_advice: str = ""
     published: tuple[int, int] | None = None
     failure: str = ""
+    places: tuple[str, list[list[str]]] | None = None
 
     @classmethod
     def of(cls, result: xr.Dataset) -> "Row":
@@ -61,6 +63,7 @@ class Row:
             field_p_value=float(result["fdr_p_value"].min()) if "fdr" in counts else None,
             synthetic=is_synthetic(result),
             synthetic_advice=result.attrs.get("synthetic_advice", ""),
+            places=place_lines(result),
             published=published and tuple(published),
         )
 

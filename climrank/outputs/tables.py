@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Callable
 
 from climrank.core.schema import TESTS, TestName
+from climrank.outputs.places import HEADER
 from climrank.outputs.summary import Counts, Row, notes
 
 CAPTION = "Rejection and non-rejection of the hypothesis of no trend"
@@ -73,7 +74,21 @@ def as_text(rows: list[Row]) -> str:
         textwrap.fill(note, 100, break_long_words=False, break_on_hyphens=False)
         for note in notes(rows)
     ]
-    return "\n".join([CAPTION, "", *drawn, "", *below]) + "\n"
+    places = [line for row in rows if row.places for line in _places_as_text(*row.places)]
+    return "\n".join([*places, CAPTION, "", *drawn, "", *below]) + "\n"
+
+
+def _places_as_text(title: str, lines: list[list[str]]) -> list[str]:
+    table = [HEADER, *([cells[0][:30], *cells[1:]] for cells in lines)]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    drawn = (
+        "  ".join(
+            f"{cell:{side}{width}}"
+            for cell, side, width in zip(cells, "<<>>><", widths, strict=True)
+        ).rstrip()
+        for cells in table
+    )
+    return [title, "", *drawn, ""]
 
 
 def as_csv(rows: list[Row]) -> str:

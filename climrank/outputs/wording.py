@@ -1,5 +1,7 @@
 """What was tested, in words that follow the options: titles, slope units, a methods paragraph."""
 
+import math
+
 import xarray as xr
 
 from climrank.core.schema import DEFAULT_WET_THRESHOLD, TESTS, TestName
@@ -19,6 +21,15 @@ REFERENCES = {
     "field": "Wilks, D. S. (2016). “The stippling shows statistically significant grid points”. "
     "Bull. Amer. Meteor. Soc. 97(12).",
 }
+
+
+def number(value: float, signed: bool = False) -> str:
+    """Two significant digits, or all before the point, and no exponent unless it is tiny."""
+    sign = "+" * signed
+    if value and abs(value) < 1e-4:
+        return f"{value:{sign}.1e}"
+    digits = max(1 - math.floor(math.log10(abs(value))), 0) if value and math.isfinite(value) else 0
+    return f"{value:{sign},.{digits}f}"
 
 
 def _series(result: xr.Dataset) -> str:

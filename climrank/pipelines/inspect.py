@@ -9,9 +9,10 @@ def inspect(
     paths: Annotated[list[str], Argument(metavar="PATH", help="A field's files, or an index.")],
     variable: Annotated[str | None, Option(metavar="NAME", help="The variable or column.")] = None,
     on_overlap: Annotated[str, Option(metavar="RULE", help="error, first or last.")] = "error",
+    dates: Annotated[str | None, Option(metavar="FIRST", help="For undated GeoTIFF bands.")] = None,
 ) -> None:
     """Show what is understood of a field or an index."""
     from climrank.inputs.facts import facts_about
 
-    for label, fact in facts_about(paths, variable, cast(Any, on_overlap)).items():
+    for label, fact in facts_about(paths, variable, cast(Any, on_overlap), dates).items():
         print(f"{label + ':':<16}{fact}")

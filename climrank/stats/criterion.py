@@ -62,7 +62,7 @@ class Moments:
         self._products[block.rows] = block.products()
         self._n_valid[block.rows] = block.n_valid
 
-    def criterion(self, min_valid: int = 0) -> Criterion:
+    def criterion(self, min_valid: int | Ints = 0) -> Criterion:
         """Regress the response's scores on the covariates', and test the residuals against x."""
         products, n, p = self._products, self._n_valid, self._p
         x = slice(1, 1 + p)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from climrank.core.arrays import Array, Floats, pack_flags, packed_width
+from climrank.core.arrays import Array, Floats, Ints, pack_flags, packed_width
 from climrank.core.schema import Part, RobustStatus, Status, computed_by
 from climrank.stats.breaks import find_breaks
 from climrank.stats.criterion import Criterion, Moments
@@ -30,6 +30,8 @@ class TrendKernel:
     confidence: float = 0.95
     n_indices: int = 0
     customary: Customary | None = None
+    own_coverage: float | None = None
+    """For gauges: the share that each needs of the steps from its first value to its last."""
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -78,7 +80,7 @@ class TrendKernel:
             moments.add(block)
             if yearly is not None:
                 yearly.add(block)
-        paper = moments.criterion(self.min_valid)
+        paper = moments.criterion(self._needed(sample))
         results: dict[str, Array] = {
             "statistic": paper.anocova,
             "p_value": calibrate(sample, self.scoring, paper.anocova, self.null)[0],
@@ -114,6 +116,13 @@ class TrendKernel:
         columns = [results.get(name, absent.repeat(n, 1)) for name, n in self.widths.items()]
         return np.column_stack(columns).astype(float, copy=False)
 
+    def _needed(self, sample: Sample) -> int | Ints:
+        if self.own_coverage is None:
+            return self.min_valid
+        present = ~np.isnan(sample.y)
+        span = present.shape[1] - present.argmax(axis=1) - present[:, ::-1].argmax(axis=1)
+        return np.asarray(np.ceil(self.own_coverage * span - 1e-9), dtype=np.int64)
+
     def _from_years(self, record: Record, shares: Floats) -> dict[str, Array]:
         assert self.cells is not None
         labels, series = self.cells.labels[record.years], np.arange(len(record.rows))
@@ -125,6 +134,8 @@ class TrendKernel:
         following = np.minimum(has_data.cumsum(axis=1) - has_data, record.length - 1)
         is_inside = np.arange(self.cells.n_years) <= record.years[:, -1:]
         return {
+            "first_year": labels[:, 0],
+            "last_year": labels[:, -1],
             "effect": effects[:, : self.n_indices],
             "variance_explained": explained,
             "log_likelihood": noises.log_likelihood,

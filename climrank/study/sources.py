@@ -8,10 +8,9 @@ import xarray as xr
 from climrank.core.errors import InputError, listening, require_choice, warn
 from climrank.core.options import FieldOptions, TrendOptions
 from climrank.core.period import Period
-from climrank.core.region import Region
 from climrank.inputs import synthetic
+from climrank.inputs.field import read_field, select_field
 from climrank.inputs.grids.archive import Overlap, Reading
-from climrank.inputs.grids.field import read_field, select_field
 from climrank.inputs.grids.pieces import PIECE_BYTES
 from climrank.inputs.index import read_index
 from climrank.inputs.paths import split_column
@@ -61,12 +60,11 @@ def open_scenario_field(scenario: Scenario, piece_bytes: int = PIECE_BYTES) -> x
     options = scenario.options
     if scenario.synthetic:
         require_choice("variable", options.variable or "pr", ["pr"])
-        period = Period.parse(options.period) if options.period else None
-        return synthetic.synthetic_field(
-            scenario.family or scenario.name, Region.parse(options.region), period
-        )
+        field = synthetic.synthetic_field(scenario.family or scenario.name)
+        return select_field(field, options.but(units=None, missing_value=None), piece_bytes)
     if (held := scenario.held.field) is not None:
-        return in_pieces(select_field(held, options), piece_bytes)
+        held = in_pieces(held, piece_bytes) if options.areas or options.grid else held
+        return in_pieces(select_field(held, options, piece_bytes), piece_bytes)
     return read_field(options.input or [], options, piece_bytes)
 
 

@@ -1,6 +1,7 @@
 """Study files: named scenarios, each with its options."""
 
 import glob
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -119,7 +120,13 @@ def _with_paths(options: RunOptions, home: Path, data_dir: str | None) -> RunOpt
     for key, value in options.given().items():
         is_profile = key == "scheduler" and value.endswith((".toml", ".json"))
         if start := "own" if is_profile else SPECS[key].path:
-            folder = Path(data_dir) if data_dir and start == "data" else home
+            folder = Path(data_dir) if data_dir and start != "own" else home
+            if (
+                start == "maybe"
+                and not re.search(r"/|\.[A-Za-z]\w+(:|$)", value)
+                and not (folder / value.partition(":")[0]).exists()
+            ):
+                continue
             is_list = isinstance(value, list)
             changed[key] = (
                 [_located(name, folder) for name in value] if is_list else _located(value, folder)

@@ -148,7 +148,7 @@ def test_shell_expanded_files_several_covariates_and_urls(here, server):
         ("--input rain.nc --soi empty", "empty is empty"),
         ("--input empty --soi soi.csv", "empty is empty"),
         ("--input cut.nc --soi soi.csv", "cut.nc"),
-        ("--input soi.csv --soi soi.csv", "neither NetCDF nor Zarr"),
+        ("--input soi.csv rain.nc --soi soi.csv", "Give one kind only"),
         ("--input rain.nc --soi soi.csv --alpha 5", "between 0 and 1"),
         ("--input rain.nc --soi soi.csv --resample weekly", "resampling period"),
         ("--input rain.nc --soi soi.csv --scenario ../up", "cannot name a file"),

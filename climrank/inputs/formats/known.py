@@ -8,10 +8,10 @@ from pathlib import Path
 import xarray as xr
 
 from climrank.core.arrays import Array
-from climrank.core.errors import InputError, require_extra
+from climrank.core.errors import InputError, listed, require_extra
 from climrank.core.files import LOCK_ADVICE, lock_state
-from climrank.inputs.formats import netcdf, zarrstore
-from climrank.inputs.formats.signs import is_netcdf, is_zarr, refuse_other_formats
+from climrank.inputs.formats import geotiff, grib, netcdf, zarrstore
+from climrank.inputs.formats.signs import is_grib, is_netcdf, is_tiff, is_zarr, refuse_other_formats
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,22 @@ FORMATS = (
         netcdf.read,
         (".nc", ".nc3", ".nc4", ".cdf", ".netcdf", ".h5", ".hdf5", ".he5"),
     ),
+    Format(
+        "GRIB",
+        is_grib,
+        grib.open_headers,
+        grib.read,
+        (".grib", ".grb", ".grib1", ".grib2", ".grb2"),
+        ("grib", "cfgrib"),
+    ),
+    Format(
+        "GeoTIFF",
+        is_tiff,
+        geotiff.open_headers,
+        geotiff.read,
+        (".tif", ".tiff"),
+        ("geotiff", "rasterio"),
+    ),
 )
 SUFFIXES = {suffix for known in FORMATS for suffix in known.suffixes}
 
@@ -51,7 +67,9 @@ def format_of(path: Path) -> Format:
                 require_extra(f"{path} is {known.name}, which", *known.needs)
             return known
     refuse_other_formats(path)
-    raise InputError(f"{path} is neither NetCDF nor Zarr. An index table goes to --covariate.")
+    raise InputError(
+        f"{path} is not {listed(known.name for known in FORMATS)}. Name a gridded file."
+    )
 
 
 @contextmanager

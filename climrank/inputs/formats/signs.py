@@ -9,7 +9,6 @@ from climrank.inputs.formats.netcdf3 import promised_size
 _NETCDF3 = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _OTHER_FORMATS = {
-    b"GRIB": "is GRIB. Convert it first, as with `cdo -f nc4 copy`",
     b"\x1f\x8b": "is compressed with gzip. Unpack it first",
     b"PK\x03\x04": "is a zip archive. Unpack it first",
     b"\xd0\xcf\x11\xe0": "is an old Excel workbook. Save it as .xlsx or CSV",
@@ -19,6 +18,14 @@ _OTHER_FORMATS = {
 
 def is_zarr(path: Path) -> bool:
     return path.is_dir() and any((path / name).exists() for name in ("zarr.json", ".zgroup"))
+
+
+def is_grib(path: Path) -> bool:
+    return re.match(rb"(?s).{0,120}?GRIB...[\x01\x02]", first_bytes(path)) is not None
+
+
+def is_tiff(path: Path) -> bool:
+    return first_bytes(path).startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"))
 
 
 def is_web_page(start: bytes) -> bool:

@@ -39,6 +39,7 @@ class Reading:
     missing: tuple[float, ...] = ()
     piece_bytes: int = PIECE_BYTES
     accumulated: str | None = None
+    whole_maps: bool = False
 
     @classmethod
     def of(cls, options: FieldOptions, piece_bytes: int) -> "Reading":
@@ -68,7 +69,7 @@ def join(files: list[GridFile], keep: Positions, reading: Reading) -> xr.DataArr
     grid = files[0].grid
     space = {dim: keep.get(dim, np.arange(size)) for dim, size in grid.sizes.items()}
     readers = common_readers(files, every.step, reading.missing)
-    layout = Layout(files, readers, space, owner, position, reading.piece_bytes)
+    layout = Layout(files, readers, space, owner, position, reading.piece_bytes, reading.whole_maps)
 
     usable = np.ones(len(every), bool)
     for i, file in enumerate(files):

@@ -11,6 +11,7 @@ from climrank.core.axes import find_coordinate
 from climrank.core.errors import InputError
 from climrank.core.timeaxis import TimeAxis, month_starts
 from climrank.core.values import DEFAULT_FILLS
+from climrank.inputs.formats.geotiff import UNDATED
 from climrank.inputs.grids.times import decode_times, time_evidence
 
 HELD = "climrank_held"
@@ -26,6 +27,23 @@ def ordinary(dataset: xr.Dataset, source: object) -> xr.Dataset:
     for step in (_dates_from_text, _dates_from_parts, _fixed_places, _stations_side_by_side):
         dataset = step(dataset, source)
     return _with_sums(dataset)
+
+
+def dated(dataset: xr.Dataset, first: str | None, source: object) -> xr.Dataset:
+    """Date bands that have no dates of their own, a day, a month or a year apart."""
+    if UNDATED not in dataset.attrs:
+        if first:
+            raise InputError(f"{source} has dates of its own. Leave out --dates.")
+        return dataset
+    count = dataset.sizes["time"]
+    if not re.fullmatch(r"\d{4}(-\d\d){0,2}", str(first)):
+        raise InputError(
+            f"The {count} bands of {source} have no dates in their names. Give the first with "
+            "--dates: a day (1983-01-01), a month (1983-01) or a year, as the bands are."
+        )
+    return dataset.assign_coords(
+        time=(np.datetime64(str(first)) + np.arange(count)).astype("M8[s]")
+    )
 
 
 def _dates_from_text(dataset: xr.Dataset, source: object) -> xr.Dataset:

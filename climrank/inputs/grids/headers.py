@@ -9,13 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from climrank.core.errors import InputError
-from climrank.inputs.formats.known import format_of, is_dataset, open_raw
+from climrank.inputs.formats.known import open_raw
 from climrank.inputs.grids.agreement import require_one_record
-from climrank.inputs.grids.conventions import ordinary
+from climrank.inputs.grids.conventions import dated, ordinary
 from climrank.inputs.grids.gridfile import GridFile
 from climrank.inputs.grids.variables import Kind, choose, short, time_series_in
 from climrank.inputs.paths import Paths, expand
-from climrank.inputs.remote.download import forget
 
 
 @dataclass(frozen=True)
@@ -28,10 +27,12 @@ class Offer:
 
 
 @contextmanager
-def fields_in(path: Path) -> Iterator[dict[str, Offer]]:
+def fields_in(path: Path, dates: str | None = None) -> Iterator[dict[str, Offer]]:
     """Yield what a file holds. A name has its group in front only if several groups use it."""
     with open_raw(path) as groups:
-        datasets = {group: ordinary(dataset, path) for group, dataset in groups.items()}
+        datasets = {
+            group: ordinary(dated(dataset, dates, path), path) for group, dataset in groups.items()
+        }
         places = [(group, name) for group, d in datasets.items() for name in time_series_in(d)]
         uses = Counter(name for _, name in places)
         yield {
@@ -45,19 +46,22 @@ def fields_in(path: Path) -> Iterator[dict[str, Offer]]:
 
 
 def scan(
-    paths: Paths, variable: str | None, kind: Kind, units: str | None = None
+    paths: Paths,
+    variable: str | None,
+    kind: Kind,
+    units: str | None = None,
+    dates: str | None = None,
 ) -> list[GridFile]:
     """Read the headers of the files that hold the variable. Earliest first."""
     found = expand(paths)
+    if dates and len(found) > 1:
+        raise InputError(
+            "--dates is for one file of bands. Several files need dates in their names."
+        )
     offered: list[dict[str, Any]] = []
     headers: dict[tuple[int, str], GridFile] = {}
     for i, entry in enumerate(found):
-        if not is_dataset(entry.path):
-            try:
-                format_of(entry.path)
-            finally:
-                forget(entry.path)
-        with fields_in(entry.path) as fields:
+        with fields_in(entry.path, dates) as fields:
             offered.append({name: field.attrs for name, field in fields.items()})
             scores = {name: kind.matches(short(name), f.attrs) for name, f in fields.items()}
             likely = variable or max(scores, key=scores.__getitem__, default=None)
@@ -75,7 +79,7 @@ def scan(
                 choose(offered[i], name, kind, entry.path)
             continue
         if (i, name) not in headers:
-            with fields_in(entry.path) as fields:
+            with fields_in(entry.path, dates) as fields:
                 headers[i, name] = fields[name].header()
         file = headers[i, name]
         files.append(replace(file, attrs=file.attrs | {"units": units}) if units else file)

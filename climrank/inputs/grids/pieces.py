@@ -33,6 +33,8 @@ class Layout:
     owner: Ints
     position: Ints
     piece_bytes: int
+    whole_maps: bool = False
+    """Cut only along time, whatever the storage."""
 
     def _extents(self, file: GridFile) -> dict[Hashable, int]:
         """Grow a stored chunk, along the fastest dimension first, to the size of a piece."""
@@ -53,6 +55,8 @@ class Layout:
 
     def tiles(self) -> list[list[Ints]]:
         """Cut each dimension of the grid as the first file's storage suggests."""
+        if self.whole_maps:
+            return [[at] for at in self.space.values()]
         extents = self._extents(self.files[0])
         return [np.split(at, run_starts(at // extents[dim])[1:]) for dim, at in self.space.items()]
 

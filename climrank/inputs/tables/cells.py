@@ -63,7 +63,7 @@ class Sheet:
     """Whether that line, unlike the one before, stops in the spaces before a number."""
 
 
-def _clean(text: str) -> str:
+def clean(text: str) -> str:
     uncoloured = re.sub(r"\x1b\[[\d;]*m", "", text)
     return unicodedata.normalize("NFKC", uncoloured).translate(_PLAIN)
 
@@ -71,15 +71,20 @@ def _clean(text: str) -> str:
 def _require_size(what: str, size: int, limit: int) -> None:
     if size > limit:
         raise InputError(
-            f"It has {size:,} {what}, and an index may have at most {limit:,}. Is it a field? "
-            "If not, cut it to the series and the years that you need."
+            f"It has {size:,} {what}, and at most {limit:,} are read. Cut it to the series and the "
+            "years that you need."
         )
 
 
-def _decode(raw: bytes) -> str:
+def marked_encoding(raw: bytes) -> str | None:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and raw.count(0) > len(raw) / 4:
-        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+        return "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    return encoding
+
+
+def _decode(raw: bytes) -> str:
+    encoding = marked_encoding(raw)
     try:
         text = raw.decode(encoding or "utf-8")
     except UnicodeDecodeError:
@@ -89,7 +94,7 @@ def _decode(raw: bytes) -> str:
         text = raw.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError("It is binary, or damaged. Give a text table, .xlsx or NetCDF.")
-    return _clean(text)
+    return clean(text)
 
 
 def text_readings(path: Path) -> list[Sheet]:
@@ -98,6 +103,19 @@ def text_readings(path: Path) -> list[Sheet]:
     lines = re.split(r"\r\r\n|\r\n|\r|\n", _decode(path.read_bytes()))
     _require_size("lines", len(lines), MAX_STEPS)
     _require_size("characters in one line", max(map(len, lines)), _MAX_LINE)
+    last = len(lines) if lines[-1].strip() else None
+    before = lines[-2] if len(lines) > 1 else ""
+    is_padded = (
+        lines[-1].endswith(" ") and not before.endswith(" ") and len(lines[-1]) < len(before)
+    )
+    return [
+        Sheet(str(path), _rows([split_line(line, d) for line in lines], lines), d, last, is_padded)
+        for d in delimiters_of(lines)
+    ]
+
+
+def delimiters_of(lines: list[str]) -> list[str | None]:
+    """List the likely delimiters, the likeliest first. None stands for white space."""
     numeric = [line for line in lines if sum(map(str.isdigit, line)) > sum(map(str.isalpha, line))]
     numeric = numeric or [line for line in lines if re.search(r"\d\d", line)]
     common = [
@@ -105,21 +123,13 @@ def text_readings(path: Path) -> list[Sheet]:
     ]
     delimiters: list[str | None] = list(common[:2] if common[:2] == ["\t", ","] else common[:1])
     # Split by spaces, a line of "1998, 1.5" must not pass for something else.
-    spaced = (token for line in numeric for token in _split(line, None) if "," in token)
+    spaced = (token for line in numeric for token in split_line(line, None) if "," in token)
     if not common or (common[0] in "\t," and all(map(_DECIMAL_COMMA.fullmatch, spaced))):
         delimiters.append(None)
-    last = len(lines) if lines[-1].strip() else None
-    before = lines[-2] if len(lines) > 1 else ""
-    is_padded = (
-        lines[-1].endswith(" ") and not before.endswith(" ") and len(lines[-1]) < len(before)
-    )
-    return [
-        Sheet(str(path), _rows([_split(line, d) for line in lines], lines), d, last, is_padded)
-        for d in delimiters
-    ]
+    return delimiters
 
 
-def _split(line: str, delimiter: str | None) -> list[str]:
+def split_line(line: str, delimiter: str | None) -> list[str]:
     if delimiter is not None:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     cells: list[str] = []
@@ -145,15 +155,17 @@ def _rows(table: list[list[str]], lines: list[str] | None = None) -> list[Row]:
     return [row for row in rows if any(row.cells)]
 
 
-def workbook_sheets(path: Path) -> dict[str, Sheet]:
-    """Read every sheet of an .xlsx workbook as text."""
+def workbook_sheets(path: Path, room: int = 1) -> dict[str, Sheet]:
+    """Read every sheet of an .xlsx workbook as text. `room` multiplies the limits of size."""
     import openpyxl
 
-    _require_size("bytes", path.stat().st_size, MAX_BYTES)
+    _require_size("bytes", path.stat().st_size, room * MAX_BYTES)
     try:
         with zipfile.ZipFile(path) as archive:
             _require_size(
-                "bytes unpacked", sum(m.file_size for m in archive.infolist()), _MAX_UNPACKED_BYTES
+                "bytes unpacked",
+                sum(m.file_size for m in archive.infolist()),
+                room * _MAX_UNPACKED_BYTES,
             )
         with path.open("rb") as file:
             sheets = {}
@@ -161,9 +173,9 @@ def workbook_sheets(path: Path) -> dict[str, Sheet]:
                 sheet.reset_dimensions()  # some writers declare a wrong size
                 table = []
                 for values in sheet.iter_rows(values_only=True):
-                    table.append([_cell_text(value) for value in values[:_MAX_COLUMNS]])
+                    table.append([_cell_text(value) for value in values[: room**2 * _MAX_COLUMNS]])
                     if any(table[-1]):
-                        _require_size("rows", len(table), MAX_STEPS)
+                        _require_size("rows", len(table), room * MAX_STEPS)
                 sheets[sheet.title] = Sheet(str(path), _rows(table), ";")
     except InputError:
         raise
@@ -179,4 +191,4 @@ def _cell_text(value: object) -> str:
         return value.isoformat()
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
-    return "" if value is None else _clean(str(value))
+    return "" if value is None else clean(str(value))

@@ -9,7 +9,7 @@ from climrank.core.arrays import Floats
 from climrank.core.errors import InputError, warn
 from climrank.core.values import HUGE, USUAL_FILL_VALUES
 
-_BLANKS = {
+BLANKS = {
     "",
     "na",
     "n/a",
@@ -39,7 +39,7 @@ _SMALL_CODES = (-9.0, -9.9, -9.99, -9.999)
 
 
 def is_blank(text: str) -> bool:
-    return text.lower() in _BLANKS or set(text) == {"*"}
+    return text.lower() in BLANKS or set(text) == {"*"}
 
 
 def is_number(text: str) -> bool:

@@ -1,5 +1,6 @@
 """A Cartopy map of any kind of grid, drawn with no network."""
 
+import textwrap
 from typing import Any
 
 import cartopy.crs as ccrs
@@ -7,14 +8,18 @@ import numpy as np
 from cartopy.mpl.geoaxes import GeoAxes
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PatchCollection
 from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.legend import Legend
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FixedLocator, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from climrank.core.arrays import Floats, Mask
 from climrank.core.errors import InputError
+from climrank.core.sphere import edges, unit_vectors
 from climrank.outputs.figures.figure import (
     COLUMN_WIDTH,
     FONT_SIZE,
@@ -22,8 +27,9 @@ from climrank.outputs.figures.figure import (
     as_plain_text,
     new_figure,
 )
-from climrank.outputs.geometry import Geometry, edges, unit_vectors
+from climrank.outputs.geometry import Geometry, shape_parts
 from climrank.outputs.outlines import outlines, visible_lines
+from climrank.outputs.places import MOST_NAMED
 
 _MERIDIAN_STEPS = (0.05, 0.1, 0.25, 0.5, 1, 2, 3, 5, 10, 20, 30, 60)
 _LEFT, _RIGHT, _ABOVE, _BELOW = 0.42, 0.1, 0.8, 1.0
@@ -53,10 +59,27 @@ class Projected:
         middle = (west + east) / 2
         self.crs = ccrs.PlateCarree((middle + 180) % 360 - 180)
         self.x, self.y = (geometry.lon - middle + 180) % 360 - 180, geometry.lat
+        self._middle = middle
         self.extent = (west - middle, east - middle, south, north)
         if geometry.kind == "rectilinear":
             lat, lon = geometry.cell_edges()
             self.corners = (lon - middle).clip(-180, 180), lat
+
+    def path(self, shape: Any) -> Path:
+        """Return a polygon in this plane, on both sides of the seam if it reaches over that."""
+        import shapely
+
+        rings = []
+        for part in shape_parts(shape):
+            for ring in shapely.get_rings(shapely.geometry.polygon.orient(part)):
+                points = shapely.get_coordinates(ring) - (self._middle, 0)
+                for turn in (-360, 0, 360):
+                    if (
+                        points[:, 0].max() + turn > self.extent[0]
+                        and points[:, 0].min() + turn < self.extent[1]
+                    ):
+                        rings.append(Path(np.add(points, (turn, 0)), closed=True))
+        return Path.make_compound_path(*rings)
 
     @property
     def aspect(self) -> float:
@@ -89,6 +112,7 @@ class BaseMap:
     ax: Any
 
     def __init__(self, geometry: Geometry, ax: Axes | None) -> None:
+        self._geometry = geometry
         self._grid = grid = Projected(geometry)
         if ax is None:
             (ax,) = new_panels([grid], 1, COLUMN_WIDTH)
@@ -106,6 +130,7 @@ class BaseMap:
         self.ax.set_autoscale_on(False)
         self._draw_outlines()
         self._draw_gridlines()
+        self.label_places()
 
     def _draw_outlines(self) -> None:
         projection = self.ax.projection
@@ -157,6 +182,18 @@ class BaseMap:
                 self.ax, *grid.corners, np.ma.masked_invalid(values), rasterized=True, **style
             )
             return cells
+        if (outlines := self._geometry.outlines) is not None:
+            shown = [i for i, shape in enumerate(outlines) if shape and not np.isnan(values[i])]
+            shown.sort(key=lambda i: -outlines[i].area)  # a small one may lie within another
+            areas = PatchCollection(
+                [PathPatch(grid.path(outlines[i])) for i in shown],
+                edgecolors="#333333",
+                linewidths=0.3,
+                **style,
+            )
+            areas.set_array(values[shown])
+            self.ax.add_collection(areas, autolim=False)
+            return areas
         known, few = ~np.isnan(values), values.size <= 500
         drawn: ScalarMappable = self.ax.scatter(
             grid.x[known],
@@ -171,6 +208,49 @@ class BaseMap:
             **style,
         )
         return drawn
+
+    def label_places(self) -> None:
+        """Name a few gauges or areas, as far as the names find room."""
+        geometry, grid = self._geometry, self._grid
+        is_shown = np.isfinite(grid.x)
+        if geometry.outlines is not None:
+            is_shown &= [shape is not None for shape in geometry.outlines]
+        if geometry.labels is None or is_shown.sum() > MOST_NAMED or not self._is_native:
+            return
+        self.ax.apply_aspect()
+        taken: list[Any] = []
+        beside = [
+            (0, 4, "center", "bottom"),
+            (0, -4, "center", "top"),
+            (4, 0, "left", "center"),
+            (-4, 0, "right", "center"),
+        ]
+        for i in np.flatnonzero(is_shown):
+            for x, y, ha, va in beside:
+                text = self.ax.annotate(
+                    textwrap.shorten(geometry.labels[i], 24, placeholder="…")
+                    if " " in geometry.labels[i]
+                    else geometry.labels[i][:24],
+                    (grid.x[i], grid.y[i]),
+                    (x, y / (1 if geometry.outlines is None else 2)),
+                    textcoords="offset points",
+                    ha=ha,
+                    va=va,
+                    fontsize=FONT_SIZE - 1.5,
+                    path_effects=[withStroke(linewidth=1.2, foreground="white")],
+                    zorder=6,
+                    **PLAIN,
+                )
+                box = text.get_window_extent()
+                fits = self.ax.bbox.contains(*box.min) and self.ax.bbox.contains(*box.max)
+                if fits and not any(
+                    box.overlaps(other)
+                    for other in taken
+                    + [t.get_window_extent() for t in self.ax.texts if t.get_bbox_patch()]
+                ):
+                    taken.append(box)
+                    break
+                text.remove()
 
     def fill_classes(self, classes: Floats, colours: tuple[str, ...]) -> None:
         self.fill(classes, ListedColormap(colours), Normalize(-0.5, len(colours) - 0.5))

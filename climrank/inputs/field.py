@@ -1,0 +1,138 @@
+"""Opening the field to be tested."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from climrank.core.axes import time_coordinate
+from climrank.core.dated import as_tested
+from climrank.core.errors import InputError, warn
+from climrank.core.gate import gated, marked
+from climrank.core.options import FieldOptions
+from climrank.core.timeaxis import TimeAxis
+from climrank.core.units import water_unit
+from climrank.inputs.formats.known import is_dataset
+from climrank.inputs.gauges.network import read_gauges
+from climrank.inputs.grids.archive import Overlap, Reading, join
+from climrank.inputs.grids.headers import scan
+from climrank.inputs.grids.pieces import PIECE_BYTES
+from climrank.inputs.grids.variables import PRECIPITATION
+from climrank.inputs.paths import PathLike, Paths, expand
+from climrank.inputs.places.placement import place
+
+
+def open_field(
+    paths: Paths,
+    variable: str | None = None,
+    *,
+    region: PathLike | Sequence[float] | None = None,
+    period: str | None = None,
+    on_overlap: Overlap = "error",
+    units: str | None = None,
+    missing_value: float | Sequence[float] = (),
+    accumulated: str | None = None,
+    areas: PathLike | None = None,
+    grid: PathLike | float | None = None,
+    stations: PathLike | None = None,
+    dates: str | None = None,
+    chunk_bytes: int = PIECE_BYTES,
+) -> xr.DataArray:
+    """Open one variable from gridded files or gauge tables as a lazy array over "time".
+
+    Missing values become NaN. Values are checked as they are read, so a warning about an
+    undeclared fill value comes when the array is computed.
+
+    Parameters
+    ----------
+    paths
+        Files, folders, globs, Zarr stores or URLs, in any order.
+    variable
+        By default precipitation, or the only field.
+    region
+        "south-america", "W,E,S,N", four numbers, or polygons as "FILE[:FIELD=VALUE]". Only this
+        is read.
+    period
+        Such as "1961/2100", both ends included. Only this is read.
+    on_overlap
+        For a time that two files give different values: refuse, or believe the file that starts
+        "first" or "last".
+    units
+        The true units, where the files' label is wrong or lacking.
+    missing_value
+        Codes for missing data that the files do not declare.
+    accumulated
+        "daily" or "run" for running totals that restart each day or never, or "no". By default
+        that is seen from the values.
+    areas
+        "FILE[:FIELD]": return each polygon's area mean, over "area".
+    grid
+        "gfdl-cm2.1", degrees, or a file: average conservatively onto this grid.
+    stations
+        A table of the gauges' coordinates.
+    dates
+        For GeoTIFF bands with none: the first day, month or year, such as "1983-01-01".
+    chunk_bytes
+        The most that one dask chunk should hold.
+    """
+    return read_field(paths, FieldOptions.among(locals()), chunk_bytes)
+
+
+def read_field(paths: Paths, options: FieldOptions, piece_bytes: int) -> xr.DataArray:
+    reading, units = Reading.of(options, piece_bytes), options.units
+    tables = [entry for entry in expand(paths) if not is_dataset(entry.path)]
+    if tables:
+        files, used = read_gauges(expand(paths), options)
+    elif options.stations:
+        raise InputError("--stations gives the coordinates of gauge tables. Leave it out.")
+    else:
+        files = scan(paths, options.variable, PRECIPITATION, units, options.dates)
+    if units and files[0].decoder.is_rain and water_unit(units) is None:
+        warn(f"The units {units!r} are not understood as precipitation, so nothing is converted.")
+    placement = place(files[0].grid, options)
+    field = join(
+        files, placement.keep, replace(reading, whole_maps=placement.averaging is not None)
+    )
+    if tables:
+        field.encoding["sources"] = used
+    return marked(placement(field, piece_bytes))
+
+
+def select_field(field: xr.DataArray, options: FieldOptions, piece_bytes: int) -> xr.DataArray:
+    """Apply the options to a field that is already open."""
+    reading, encoding = Reading.of(options, piece_bytes), field.encoding
+    field = field.assign_attrs({"units": options.units} if options.units else {})
+    for code in reading.missing:
+        field = field.where(field != code)
+    field = as_tested(field, options.accumulated)
+    time = time_coordinate(field)
+    axis, placement = TimeAxis.of(time.to_numpy()), place(field, options)
+    keep = dict(placement.keep)
+    if reading.period is not None:
+        keep[time.dims[0]] = np.flatnonzero(reading.period.select(axis))
+        reading.period.notice_shortfall(axis)
+    field = field.isel(keep)
+    field.encoding = encoding | field.encoding
+    if placement.averaging is not None:  # a code must not be averaged with rain
+        field = gated(field, axis.step)
+    return placement(field, piece_bytes)
+
+
+def area_means(
+    field: xr.DataArray, polygons: PathLike, *, names: str | None = None
+) -> xr.DataArray:
+    """Return the mean of a gridded field in each polygon, over "area"; lazily for a dask array.
+
+    Cells weigh by their true overlap on the sphere. A cell that lacks much of the record is left
+    out of all of it, so that changing coverage cannot fake a trend. A polygon off the grid is NaN.
+
+    Parameters
+    ----------
+    polygons
+        GeoJSON, a shapefile (also zipped) or a GeoPackage, in any coordinate system.
+    names
+        The field that labels them. By default one whose texts all differ.
+    """
+    areas = f"{polygons}:{names}" if names else str(polygons)
+    return select_field(field, FieldOptions(areas=areas), PIECE_BYTES)

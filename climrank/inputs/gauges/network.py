@@ -1,0 +1,254 @@
+"""All the gauges of some tables, on one time axis."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from climrank.core.arrays import Array, Floats, Ints
+from climrank.core.errors import InputError, listed, warn
+from climrank.core.options import FieldOptions
+from climrank.core.origin import OWN_RECORDS
+from climrank.core.timeaxis import Step, TimeAxis, month_starts
+from climrank.core.units import water_unit
+from climrank.inputs.formats.known import is_dataset
+from climrank.inputs.formats.signs import first_bytes
+from climrank.inputs.gauges.frame import Column, first_lines, open_frames
+from climrank.inputs.gauges.ghcn import is_ghcn, read_ghcn
+from climrank.inputs.gauges.layouts import NoRowsError, read_table
+from climrank.inputs.gauges.readings import CALENDAR, Readings
+from climrank.inputs.grids.conventions import HELD
+from climrank.inputs.grids.gridfile import GridFile
+from climrank.inputs.paths import Found, local_path
+from climrank.inputs.remote.download import forget
+
+MAX_BYTES = 6 * 10**9
+MAX_VALUES = 200 * 10**6
+"""Gauges times steps: over 5,000 gauges with 100 years of days."""
+_DOUBLE_PRECISION_UP_TO = 10**7
+
+
+def read_gauges(found: list[Found], options: FieldOptions) -> tuple[list[GridFile], list[str]]:
+    """Return the gauges as one file in memory, and the files that were used."""
+    listing = local_path(str(options.stations)) if options.stations else None
+    paths = [f.path for f in found if listing is None or not f.path.samefile(listing)]
+    if grids := [path for path in paths if is_dataset(path)]:
+        other = next(path for path in paths if path not in grids)
+        raise InputError(f"{grids[0]} is a gridded file and {other} is not. Give one kind only.")
+    if (size := sum(path.stat().st_size for path in paths)) > MAX_BYTES:
+        raise InputError(
+            f"The tables have {size / 1e9:.1f} GB, and at most {MAX_BYTES / 1e9:g} are read. Split "
+            "the gauges between runs, or save them as NetCDF."
+        )
+    every = [r for path in paths for r in _read(path, options.variable, is_alone=len(paths) == 1)]
+    if not (every := [r for r in every if not np.isnan(r.values).all()]):
+        raise InputError(f"{listed(paths, 3)}: every value is missing.")
+    units = _in_one_unit(every, options.units)
+    ids, days, values, step = _side_by_side(every, options.on_overlap)
+    if units and step.months == 1 and (unit := water_unit(units)) and not unit.per:
+        units += "/month"  # a gauge's monthly value is a total
+
+    origin = month_starts(np.array([2000 * 12]), CALENDAR)
+    time = ("time", days - origin, {"units": "days since 2000-01-01", "calendar": CALENDAR})
+    coords = {
+        "time": time,
+        "station": ("station", np.array(ids, object)),
+        **_places(ids, every, listing),
+    }
+    attrs = {"coordinates": " ".join(coords)} | ({"units": units} if units else {})
+    variable = xr.Variable(("station", "time"), values, attrs, {HELD: True})
+    file = GridFile.of(paths[0], xr.Dataset({every[0].name: variable}, coords), every[0].name)
+    marks = {OWN_RECORDS: "true", "layout": listed(dict.fromkeys(r.layout for r in every))}
+    if any(re.search(rb"(?i)\bsynthetic\b", first_bytes(path)) for path in paths):
+        marks["synthetic"] = "true"
+    if units is None:
+        warn(f"{paths[0]} states no units, so slopes have none. Give them with --units.")
+    return [replace(file, attrs=file.attrs | marks)], [str(p) for p in (*paths, listing) if p]
+
+
+def _read(path: Path, variable: str | None, is_alone: bool) -> Iterator[Readings]:
+    try:
+        if not first_bytes(path).startswith(b"PK"):
+            lines, encoding = first_lines(path)
+            if is_ghcn(next(filter(str.strip, lines), "")):
+                yield read_ghcn(path, encoding, variable)
+                return
+        for name, frame in open_frames(path).items():
+            yield read_table(frame, name, variable)
+    except InputError as error:
+        if isinstance(error, NoRowsError):
+            if not is_alone:
+                warn(f"{path} has no rows of dates and values, and is left out.")
+                return
+            forget(path)
+        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+
+
+def _in_one_unit(every: list[Readings], given: str | None) -> str | None:
+    """`given` corrects a common label. Among several, it stands for those that are lacking."""
+    stated = {r.units for r in every}
+    if len(stated) == 1 and (given or stated != {"0.1 mm"}):
+        return given or stated.pop()
+    for readings in every:
+        unit = water_unit(readings.units or given)
+        if unit is None or unit.per not in ("", "d"):
+            raise InputError(
+                f"The tables differ in their units ({listed(stated - {None})}), or not all state "
+                "them. Give --units for those that do not."
+            )
+        readings.values = np.round(readings.values * unit.millimetres, 6)
+    return "mm"
+
+
+def _step(readings: Readings) -> Step:
+    """Of the best-observed gauge. An hour beside one reading a day only says when it was read."""
+    known = ~np.isnan(readings.values[:2_000_000])
+    gauge, moment = readings.gauge[:2_000_000][known], readings.moment[:2_000_000][known]
+    if not len(gauge):
+        known = ~np.isnan(readings.values)
+        gauge, moment = readings.gauge[known], readings.moment[known]
+    best = np.bincount(gauge % len(readings.ids)).argmax()
+    days = np.unique(readings.days[moment[gauge % len(readings.ids) == best]])
+    is_daily = len(np.unique(np.floor(days))) > 0.9 * len(days)
+    step = TimeAxis.from_days(np.floor(days) if is_daily else days, CALENDAR).step
+    if step.size > 1 and not step.months:
+        listed_days = np.floor(readings.days[~np.isnan(readings.days)])
+        if len(np.unique(listed_days)) > np.ptp(listed_days) / 2:  # the other days are just missing
+            return Step("days", 1.0)
+        raise InputError(
+            f"The gauges' values are mostly {step.size:g} days apart. Give every day, the dry ones "
+            "too, or monthly totals."
+        )
+    return step
+
+
+def _slots(days: Floats, step: Step) -> Ints:
+    days = np.where(np.isnan(days), np.nanmin(days), days)
+    if step.months:
+        return TimeAxis.from_days(days, CALENDAR).months // step.months
+    return np.floor(days / step.size + 1e-3).astype(np.int64)
+
+
+def _side_by_side(every: list[Readings], on_overlap: str) -> tuple[list[str], Floats, Floats, Step]:
+    steps = {_step(readings) for readings in every}
+    if len(steps) > 1:
+        raise InputError(f"The tables mix time steps ({listed(steps)}). Give one kind in each run.")
+    (step,), rows, placed = steps, {}, []  # type: ignore[var-annotated]
+    for readings in every:
+        known = ~np.isnan(readings.values)
+        kept = slice(None) if known.all() else known
+        gauge, moment, values = readings.gauge[kept], readings.moment[kept], readings.values[kept]
+        is_used = np.zeros(len(readings.ids), bool)
+        is_used[gauge] = True
+        if "" in np.array(readings.ids, object)[is_used]:
+            raise InputError("Some rows have a value and no station. Give every row its station.")
+        own = [
+            rows.setdefault(k, len(rows)) if used else 0
+            for k, used in zip(readings.ids, is_used, strict=True)
+        ]
+        placed.append(
+            (
+                np.array(own, np.int32)[gauge],
+                _slots(readings.days, step).astype(np.int32)[moment],
+                values,
+            )
+        )
+    first, last = min(p[1].min() for p in placed), max(p[1].max() for p in placed)
+    slots = np.arange(first, last + 1, dtype=np.int64)
+    if len(rows) * len(slots) > MAX_VALUES:
+        raise InputError(
+            f"{len(rows):,} gauges × {len(slots):,} steps are more than the {MAX_VALUES:,} values "
+            "that are read. Look for a mistyped year, or split the gauges between runs."
+        )
+    days = month_starts(slots * step.months, CALENDAR) if step.months else slots * step.size
+    is_small = len(rows) * len(slots) <= _DOUBLE_PRECISION_UP_TO
+    dense: Array = np.full(len(rows) * len(slots), np.nan, np.float64 if is_small else np.float32)
+    cells = [
+        (row * np.int32(len(slots)) + (slot - first), values.astype(dense.dtype))
+        for row, slot, values in placed
+    ]
+    order = slice(None, None, -1 if on_overlap == "first" else 1)  # the last to be written stays
+    for cell, values in cells[order]:
+        dense[cell[order]] = values[order]
+    for cell, values in cells * (on_overlap == "error"):
+        if len(clash := np.flatnonzero(dense[cell] != values)):
+            row, column = divmod(int(cell[clash[0]]), len(slots))
+            raise InputError(
+                f"The gauge {list(rows)[row]} has two values for "
+                f"{TimeAxis.from_days(days, CALENDAR).label(column)}, {values[clash[0]]:g} and "
+                f"{dense[cell[clash[0]]]:g}. "
+                + (
+                    "Keep one, or choose with --on-overlap first or last."
+                    if len(clash) < len(cell) / 20
+                    else "So many clash that a column of gauges, or of hours, seems to be lacking."
+                )
+            )
+    return list(rows), days.astype(float), dense.reshape(len(rows), -1), step
+
+
+def _places(
+    ids: list[str], every: list[Readings], listing: Path | None
+) -> dict[str, tuple[str, object]]:
+    places = {k: v for readings in every for k, v in readings.places.items()}
+    labels = {k: v for readings in every for k, v in readings.labels.items()}
+    if listing is not None:
+        try:
+            known = _read_listing(listing)
+        except InputError as error:
+            raise InputError(f"{listing}: {error}") from None
+        unpadded = {key.lstrip("0"): key for key in known}
+        for gauge in ids:  # a spreadsheet drops leading zeros
+            is_clear = len(unpadded) == len(known) and unpadded.get(gauge.lstrip("0")) not in ids
+            if key := gauge if gauge in known else is_clear and unpadded.get(gauge.lstrip("0")):
+                places[gauge], labels[gauge] = (
+                    known[key][:2],
+                    known[key][2] or labels.get(gauge, ""),
+                )
+    coords: dict[str, tuple[str, object]] = {}
+    lat, lon = np.array([places.get(gauge, (np.nan, np.nan)) for gauge in ids]).T
+    if (np.abs(lat) > 90).any() or (np.abs(lon) > 360).any():
+        raise InputError(
+            "The gauges' coordinates are not degrees. Give decimal degrees, south negative."
+        )
+    lacking = np.isnan(lat + lon)
+    if lacking.any() and (listing or not lacking.all()):
+        warn(
+            "These gauges have no coordinates, and are on no map: "
+            f"{listed(np.array(ids)[lacking], 6)}."
+        )
+    if not lacking.all():
+        coords |= {"lat": ("station", lat), "lon": ("station", lon)}
+    if any(labels.get(gauge) not in (None, "", gauge) for gauge in ids):
+        coords["station_name"] = (
+            "station",
+            np.array([labels.get(gauge, "") for gauge in ids], object),
+        )
+    return coords
+
+
+def _read_listing(path: Path) -> dict[str, tuple[float, float, str]]:
+    if not first_bytes(path).startswith(b"PK"):
+        lines, encoding = first_lines(path)
+        if re.match(r"\w{11} [ \d.-]{8} [ \d.-]{9} ", lines[0]):  # ghcnd-stations.txt
+            rows = filter(str.strip, path.read_text(encoding, "replace").splitlines())
+            return {r[:11]: (float(r[12:20]), float(r[21:30]), r[41:71].strip()) for r in rows}
+    frame = next(iter(open_frames(path, is_dated_table=False).values()))
+    roles = frame.roles
+    if not {"lat", "lon"} <= roles.keys() or not frame.sample:
+        raise InputError("It needs the columns station, latitude and longitude, under those names.")
+    table = frame.read([])
+    ids, names = (
+        Column.of(table[i])
+        for i in (roles.get("station", roles.get("name", 0)), roles.get("name", 0))
+    )
+    rows_with_id = ids.where(lambda text: text and not text.startswith("#"))
+    lat, lon = (frame.numbers(table[roles[role]], rows_with_id) for role in ("lat", "lon"))
+    return {
+        ids.texts[i]: (float(a), float(b), names.texts[j] * ("name" in roles))
+        for i, j, a, b in zip(
+            ids.codes[rows_with_id], names.codes[rows_with_id], lat, lon, strict=True
+        )
+    }

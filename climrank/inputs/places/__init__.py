@@ -1,0 +1,1 @@
+"""Where to test: polygons, other grids, and the means over them."""

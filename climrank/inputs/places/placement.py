@@ -1,0 +1,180 @@
+"""From --region, --areas and --grid to what is read, and what is made of it."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import shapely
+import xarray as xr
+
+from climrank.core.arrays import Ints
+from climrank.core.axes import find_coordinate, lat_lon
+from climrank.core.errors import InputError, listed, warn
+from climrank.core.options import FieldOptions
+from climrank.core.places import located
+from climrank.core.region import IN_REGION, OUTLINE, Region, places_of
+from climrank.inputs.formats.known import open_raw
+from climrank.inputs.paths import local_path
+from climrank.inputs.places.means import Averaging
+from climrank.inputs.places.overlap import Cells, cell_overlaps, equal_area, polygon_overlaps
+from climrank.inputs.places.shapes import Shapes, names_shapes, read_shapes, split_choice
+
+_NORTH = {"standard_name": "latitude", "units": "degrees_north"}
+_EAST = {"standard_name": "longitude", "units": "degrees_east"}
+_GFDL_LATITUDES = np.r_[-89.49438, 1.01124 + 2.02247 * np.arange(-44, 44), 89.49438]
+
+
+@dataclass(frozen=True)
+class Placement:
+    keep: dict[Hashable, Ints]
+    """The positions to read."""
+    mask: xr.DataArray | None = None
+    """Of the tested places, those inside the region."""
+    averaging: Averaging | None = None
+    files: list[str] = field(default_factory=list)
+
+    def __call__(self, kept: xr.DataArray, piece_bytes: int) -> xr.DataArray:
+        placed = kept if self.averaging is None else self.averaging(kept, piece_bytes)
+        if self.mask is not None:
+            placed = placed.where(self.mask.variable).assign_coords({IN_REGION: self.mask.variable})
+        placed.encoding = dict(kept.encoding)
+        if self.files:
+            placed.encoding["sources"] = [*kept.encoding.get("sources", []), *self.files]
+        return placed
+
+
+def parse_region(given: Any) -> Region | Shapes | None:
+    try:
+        return Region.parse(str(given) if hasattr(given, "__fspath__") else given)
+    except InputError:
+        if not names_shapes(given):
+            raise
+    name, condition = split_choice(str(given))
+    return read_shapes(name).where(condition) if condition else read_shapes(name)
+
+
+def place(grid: xr.DataArray, options: FieldOptions) -> Placement:
+    region = parse_region(options.region)
+    files = region.files if isinstance(region, Shapes) else []
+    if options.areas and options.grid:
+        raise InputError("Area means are taken from the field's own cells. Leave out --grid.")
+    if options.areas:
+        placement = _for_areas(grid, str(options.areas), region)
+    elif options.grid:
+        placement = _for_grid(grid, str(options.grid), region)
+    else:
+        placement = Placement(*(({}, None) if region is None else region.select(grid)))
+    return replace(placement, files=placement.files + files)
+
+
+def _cropped(weights: Any, cells: Cells, what: str) -> tuple[dict[Hashable, Ints], Any]:
+    """Read only the rows and columns that have any weight."""
+    if not weights.nnz:
+        raise InputError(f"{what} does not overlap the field. Check that both cover one place.")
+    rows, columns = (np.unique(at) for at in np.unravel_index(weights.indices, cells.shape))
+    flat = (rows[:, None] * cells.shape[1] + columns).ravel()
+    return dict(zip(cells.dims, (rows, columns), strict=True)), weights[:, flat]
+
+
+def _for_areas(grid: xr.DataArray, given: str, region: Region | Shapes | None) -> Placement:
+    name, choice = split_choice(given)
+    shapes, cells = read_shapes(name), Cells.of(grid)
+    if choice and "=" in choice:
+        shapes, choice = shapes.where(choice), choice.partition("=")[0]
+    named = shapes.named(choice)
+    polygons = [equal_area(polygon) for polygon in named.values()]
+    weights = polygon_overlaps(polygons, cells)
+    if region is not None:
+        keep, mask = region.select(grid)
+        inside = np.zeros(cells.shape)
+        inside[np.ix_(*(keep[dim] for dim in cells.dims))] = (
+            1 if mask is None else mask.transpose(*cells.dims)
+        )
+        weights.data *= inside.ravel()[weights.indices]
+        weights.eliminate_zeros()
+    keep, weights = _cropped(weights, cells, name)
+    is_on_grid = np.diff(weights.indptr) > 0
+    if not is_on_grid.all():
+        warn(
+            "These areas lie off the grid, and are not tested: "
+            f"{listed(np.array(list(named))[~is_on_grid], 6)}."
+        )
+
+    outlines = np.array(list(named.values()), object)
+    widths = np.ptp(shapely.bounds(outlines).reshape(-1, 2, 2), axis=1).max(axis=1)
+    simple = shapely.simplify(outlines, np.nan_to_num(widths).clip(max=20) / 500)
+    middles = shapely.point_on_surface(outlines)
+    coords = {
+        "area": ("area", np.array(list(named), object), {"long_name": "name of the area"}),
+        "lat": ("area", shapely.get_y(middles), _NORTH),
+        "lon": ("area", shapely.get_x(middles), _EAST),
+        OUTLINE: ("area", shapely.to_wkt(simple, 4), {"long_name": "simplified outline, as WKT"}),
+    }
+    target = xr.DataArray(np.zeros(len(named)), coords, "area")
+    averaging = Averaging(weights, cells.dims, target, shapely.area(polygons))
+    mask = None if is_on_grid.all() else xr.DataArray(is_on_grid, dims="area")
+    return Placement(keep, mask, averaging, shapes.files)
+
+
+def _for_grid(grid: xr.DataArray, given: str, region: Region | Shapes | None) -> Placement:
+    source = Cells.of(grid)
+    target, files = _target_grid(given, grid)
+    cells = Cells.of(target)
+    if given.lower() == "gfdl-cm2.1":  # its polar cells are half as tall
+        ends = np.sin(np.deg2rad(np.r_[-90, 2.02247 * np.arange(-44, 45), 90]))
+        cells = replace(cells, rows=np.c_[ends[:-1], ends[1:]])
+    target, weights = target.transpose(*cells.dims), cell_overlaps(cells, source)
+    if region is not None:
+        chosen, mask = region.select(target)
+    else:
+        touched = np.unravel_index(np.flatnonzero(np.diff(weights.indptr)), cells.shape)
+        chosen, mask = dict(zip(cells.dims, map(np.unique, touched), strict=True)), None
+    rows, columns = (chosen[dim] for dim in cells.dims)
+    weights = weights[(rows[:, None] * cells.shape[1] + columns).ravel()]
+    keep, weights = _cropped(weights, source, f"The grid {given}")
+    return Placement(keep, mask, Averaging(weights, source.dims, target.isel(chosen)), files)
+
+
+def _target_grid(given: str, source: xr.DataArray) -> tuple[xr.DataArray, list[str]]:
+    if given.lower() == "gfdl-cm2.1":
+        return _regular(_GFDL_LATITUDES, 1.25 + 2.5 * np.arange(144)), []
+    try:
+        degrees = float(given)
+    except ValueError:
+        return _grid_in(given)
+    if not 0.05 <= degrees <= 45 or abs(180 / degrees - round(180 / degrees)) > 1e-6:
+        raise InputError(
+            f"--grid {given}: give degrees from 0.05 to 45 that divide 180, such as 2.5."
+        )
+    centres = degrees * (np.arange(round(360 / degrees)) + 0.5)
+    west = -180 * bool(places_of(source)[1].min() < 0)  # as the field counts its longitudes
+    return _regular(centres[: len(centres) // 2] - 90, centres + west), []
+
+
+def _regular(lat: Any, lon: Any) -> xr.DataArray:
+    coords = {"lat": ("lat", lat, _NORTH), "lon": ("lon", lon, _EAST)}
+    return xr.DataArray(np.broadcast_to(0.0, (len(lat), len(lon))), coords, ("lat", "lon"))
+
+
+def _grid_in(name: str) -> tuple[xr.DataArray, list[str]]:
+    path = local_path(name)
+    with open_raw(path) as groups:
+        for dataset in groups.values():
+            decoded = xr.decode_cf(dataset, decode_times=False, decode_timedelta=False)
+            if not (maps := [v for v in decoded.data_vars.values() if v.ndim > 1]):
+                maps = [xr.DataArray()]
+            variables = dict(decoded.variables)
+            names = [find_coordinate(kind, variables) for kind in ("latitude", "longitude")]
+            if None in names:
+                mappings = {k: v for k, v in variables.items() if not v.ndim}
+                found = lat_lon(located(maps[0].assign_coords(mappings)))
+            else:
+                found = decoded[names[0]], decoded[names[1]]
+            if found is not None:
+                lat, lon = (c.variable.to_base_variable().load() for c in found)
+                if lat.ndim == 1 and lat.dims != lon.dims:
+                    return _regular(lat.to_numpy(), lon.to_numpy()), [str(path)]
+                coords = {"lat": (lat.dims, lat.data, _NORTH), "lon": (lon.dims, lon.data, _EAST)}
+                return xr.DataArray(np.zeros(lat.shape), coords, lat.dims), [str(path)]
+    raise InputError(f"{path} has no latitude and longitude. Give --grid a file that has.")
