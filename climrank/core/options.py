@@ -212,7 +212,14 @@ class JobOptions(FieldOptions, TrendOptions, MachineOptions):
     )
     output: str = setting("maps", STUDY, "DIR", "The folder for the results.", path="own")
     study: str | None = option(
-        None, STUDY, "FILE", "A TOML study file. Default: the GFDL study.", whole_run=True
+        None,
+        STUDY,
+        "NAME",
+        "gfdl-cm2.1 (default), gfdl-esm4, gpcp, or a TOML file.",
+        whole_run=True,
+    )
+    cmip6: str | None = option(
+        None, STUDY, "MODEL[/MEMBER]", "Read this model; each scenario names an experiment."
     )
     data_dir: str | None = option(
         None, STUDY, "DIR", "Holds <scenario>/ and historical/. Default: data.", whole_run=True

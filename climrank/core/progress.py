@@ -14,10 +14,15 @@ log = logging.getLogger("climrank")
 _SECONDS_BETWEEN_LINES = 10
 
 
+def size_in_words(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:,.1f} MB"
+
+
 class Progress:
     """One task of known or unknown size. Shown when the climrank logger passes INFO."""
 
-    def __init__(self, label: str, total: float | None) -> None:
+    def __init__(self, label: str, total: float | None, in_bytes: bool = False) -> None:
+        self._in_bytes = in_bytes
         self._label, self._total, self._done = label, total, 0.0
         self._bar: rich.progress.Progress | None = None
         self._started = self._reported = time.monotonic()
@@ -29,7 +34,7 @@ class Progress:
             self._bar = progress.Progress(
                 progress.TextColumn("{task.description}", markup=False),
                 progress.BarColumn(),
-                progress.TaskProgressColumn(),
+                progress.DownloadColumn() if self._in_bytes else progress.TaskProgressColumn(),
                 progress.TimeRemainingColumn(elapsed_when_finished=True),
                 console=console.Console(stderr=True),
                 redirect_stdout=False,
@@ -46,14 +51,15 @@ class Progress:
             self._bar.update(self._task, completed=self._done)
         elif self._total and time.monotonic() - self._reported > _SECONDS_BETWEEN_LINES:
             self._reported = time.monotonic()
-            log.info("%s: %.0f%%", self._label, min(100, 100 * self._done / self._total))
+            done = f" ({size_in_words(self._done)})" * self._in_bytes
+            log.info("%s: %.0f%%%s", self._label, min(100, 100 * self._done / self._total), done)
 
     def __exit__(
         self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
     ) -> None:
         if self._bar is not None:
             if kind is None:
-                self._bar.update(self._task, total=1, completed=1)
+                self._bar.update(self._task, total=self._done or 1, completed=self._done or 1)
             self._bar.stop()
         elif kind is None:
             log.info("%s: done in %.1f s", self._label, time.monotonic() - self._started)

@@ -7,11 +7,11 @@ import xarray as xr
 
 from climrank.core.axes import is_rectilinear, lat_lon
 from climrank.core.errors import listed
+from climrank.core.signs import is_tiff
 from climrank.core.timeaxis import TimeAxis, month_ranges
 from climrank.core.units import mm_per_day
 from climrank.inputs.field import open_field
 from climrank.inputs.formats.known import is_dataset
-from climrank.inputs.formats.signs import is_tiff
 from climrank.inputs.gauges.layouts import looks_like_gauges
 from climrank.inputs.grids.archive import Overlap
 from climrank.inputs.grids.headers import fields_in

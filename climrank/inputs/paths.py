@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from climrank.core.errors import InputError
+from climrank.core.signs import is_zarr
 from climrank.inputs.formats.archives import unpacked
 from climrank.inputs.formats.known import SUFFIXES
-from climrank.inputs.formats.signs import is_zarr
-from climrank.inputs.remote.download import download, is_url
+from climrank.inputs.remote.addresses import is_url
+from climrank.inputs.remote.locate import local_copy
+from climrank.inputs.remote.mirror import is_mirror
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
@@ -27,7 +29,7 @@ class Found:
 
 def local_path(given: PathLike) -> Path:
     """Return the one existing file or store that a name or a URL stands for."""
-    path = download(str(given)) if is_url(given) else Path(given).expanduser()
+    path = local_copy(str(given)) if is_url(given) else Path(given).expanduser()
     if not path.exists():
         raise InputError(f"{given} does not exist. Check the path, which starts from {Path.cwd()}.")
     return path
@@ -41,7 +43,7 @@ def expand(paths: Paths) -> list[Found]:
     found: dict[Path, Found] = {}
     for name in names:
         for path in _matches(name):
-            is_folder = path.is_dir() and not is_zarr(path)
+            is_folder = path.is_dir() and not (is_zarr(path) or is_mirror(path))
             members = (
                 (_in_folder(path, SUFFIXES) or _in_folder(path, _TABLES)) if is_folder else [path]
             )

@@ -113,7 +113,7 @@ def _monthly(pressure: xr.DataArray, station: str) -> tuple[Ints, Floats, str]:
 
 
 def station_pressures(paths: Paths, variable: str | None, reading: Reading) -> list[xr.DataArray]:
-    """Read Tahiti's and Darwin's pressure from grids, station files or tables."""
+    """Open Tahiti's and Darwin's pressure in grids, station files or tables; lazily if gridded."""
     found = [entry.path for entry in expand(paths)]
     if not is_dataset(found[0]):
         if len(found) == 1:
@@ -128,12 +128,12 @@ def station_pressures(paths: Paths, variable: str | None, reading: Reading) -> l
     with fields_in(found[0]) as fields:
         names = {name.lower() for name in fields}
     if variable is None and {"tahiti", "darwin"} <= names:
-        return [join(scan(paths, station, PRESSURE), {}, reading).load() for station in STATIONS]
+        return [join(scan(paths, station, PRESSURE), {}, reading) for station in STATIONS]
 
     files = scan(paths, variable, PRESSURE)
     places = [_nearest(files[0].grid, station, files[0].path) for station in STATIONS]
     keep = {dim: np.unique([place[dim] for place in places]) for dim in places[0]}
-    both = join(files, keep, reading).load()  # one pass over the files serves both stations
+    both = join(files, keep, reading)
     return [
         both.isel({dim: int(np.searchsorted(keep[dim], at)) for dim, at in place.items()})
         for place in places

@@ -17,9 +17,11 @@ _AT_300_DPI = b"pHYs\0\0.#\0\0.#"
 
 def is_ours(path: Path, may_be_unmarked: bool = True) -> bool:
     """Figures of release 0.1 have no mark: they are Matplotlib's, and a PNG has 300 dpi."""
-    if not path.is_file():
+    try:
+        with path.open("rb") as file:
+            content = file.read(-1 if path.suffix.lower() == ".pdf" else 2000)
+    except OSError:
         return False
-    content = path.read_bytes()
     if path.name in _STARTS:
         return content.startswith(_STARTS[path.name])
     if path.suffix == ".html":

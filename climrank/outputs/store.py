@@ -12,18 +12,18 @@ from typing import Any
 import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK, NetCDF4DataStore
 
-from climrank.core.axes import lat_lon
 from climrank.core.errors import InputError
 from climrank.core.files import LOCK_ADVICE, atomic, can_lock
 from climrank.core.netcdf import as_xarray, opened
 from climrank.core.version import RESULT_FORMAT
+from climrank.outputs.cf import as_cf
 
 
 def write_result(
     result: xr.Dataset, path: Path, when_sure: Callable[[], None] | None = None
 ) -> None:
     """Write a result as CF NetCDF, whole or not at all. `when_sure` runs just before it appears."""
-    result = _as_cf(result)
+    result = as_cf(result)
     with atomic(path) as temporary, ExitStack() as stack:
         # On a full disk HDF5 hides the cause, and may crash. So try the space first.
         with temporary.open("wb") as file:
@@ -46,28 +46,6 @@ def write_result(
             os.fsync(file.fileno())
         if when_sure is not None:
             when_sure()
-
-
-def _as_cf(result: xr.Dataset) -> xr.Dataset:
-    result = result.copy()
-    result.attrs = {key: _storable(value) for key, value in result.attrs.items() if value != ""}
-    located = zip(lat_lon(result) or (), ("latitude", "longitude"), ("north", "east"), strict=False)
-    for coordinate, kind, direction in located:
-        result[coordinate.name].attrs |= {"standard_name": kind, "units": f"degrees_{direction}"}
-    for name, coordinate in result.coords.items():
-        coordinate.encoding["_FillValue"] = None
-        coordinate.attrs.setdefault("long_name", str(name))
-    mappings = [name for name, c in result.coords.items() if "grid_mapping_name" in c.attrs]
-    for variable in result.data_vars.values():
-        if variable.ndim:
-            variable.encoding |= {"zlib": True, "complevel": 1}
-            variable.encoding |= {"grid_mapping": mappings[0]} if mappings else {}
-    return result
-
-
-def _storable(value: object) -> object:
-    """A path with bytes that are not UTF-8 would make the netCDF library fail."""
-    return value.encode(errors="replace").decode() if isinstance(value, str) else value
 
 
 def result_attributes(path: Path) -> dict[str, Any] | None:

@@ -44,6 +44,7 @@ class Row:
     synthetic: bool = False
     synthetic_advice: str = ""
     published: tuple[int, int] | None = None
+    published_note: str = ""
     failure: str = ""
     places: tuple[str, list[list[str]]] | None = None
 
@@ -64,6 +65,7 @@ class Row:
             synthetic=is_synthetic(result),
             synthetic_advice=result.attrs.get("synthetic_advice", ""),
             places=place_lines(result),
+            published_note=result.attrs.get("published_note", ""),
             published=published and tuple(published),
         )
 
@@ -123,7 +125,7 @@ def notes(rows: list[Row]) -> list[str]:
             "Published: rejected / not rejected in Table 6.1 of Sen, Jurečková and Picek (2013), "
             "for daily data, 1961-2100, on 888 gridpoints at level 0.05."
         )
-    return found
+    return found + list(dict.fromkeys(row.published_note for row in done if row.published_note))
 
 
 def _is_inflated(row: Row) -> bool:

@@ -9,7 +9,9 @@ from climrank.study.options import RunOptions
 
 def fetch(
     urls: Annotated[list[str] | None, Argument(metavar="URL", help="Default: the study's.")] = None,
-    study: Annotated[str | None, Option(metavar="FILE", help="Default: the GFDL study.")] = None,
+    study: Annotated[
+        str | None, Option(metavar="NAME", help="gfdl-cm2.1 (default), gfdl-esm4, gpcp, or a file.")
+    ] = None,
     scenario: Annotated[list[str] | None, Option(metavar="NAME", help="Default: all.")] = None,
     data_dir: Annotated[str | None, Option(metavar="DIR", help="Default: data.")] = None,
     base_url: Annotated[

@@ -32,7 +32,7 @@ def submit(
     whole = scenarios_of(options)[0].options
     site = Profile.load(profile).changed(batch_system, whole.memory, whole.workers)
     given = options.but(memory=site.memory, workers=site.cpus)
-    scenarios = [job.scenario for job in prepare(given)]  # checks every input here and now
+    scenarios = [job.scenario for job in prepare(given, is_rehearsal=dry_run)]
     submission = batch.Submission(
         site,
         names=list(dict.fromkeys(s.family or s.name for s in scenarios)),

@@ -18,10 +18,10 @@ def summary(
     """Write the tables and the report from stored results."""
     from climrank.hpc.batch import failures
     from climrank.outputs.tables import as_text
-    from climrank.study.folder import record_failures, summarise
+    from climrank.study.folder import Summary, has_report, record_failures
 
     failed = {} if jobs is None else failures(jobs)
     record_failures(folder, failed)
-    print(as_text(summarise(folder, report)), end="")
+    print(as_text(Summary(folder).write(report or has_report(folder))), end="")
     if failed:
         raise InputError(f"{', '.join(failed)} failed. Read the logs in {jobs}.")

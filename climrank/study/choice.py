@@ -7,10 +7,17 @@ from pathlib import Path
 
 from climrank.analysis.options import parse_resample
 from climrank.core.errors import InputError
-from climrank.inputs.remote.download import file_name, is_url
+from climrank.inputs.remote.addresses import file_name, is_url
 from climrank.study.held import Held
 from climrank.study.options import RunOptions
-from climrank.study.studyfile import DEFAULT_DATA_DIR, HISTORY, Scenario, Study, require_file_name
+from climrank.study.studyfile import (
+    DEFAULT_DATA_DIR,
+    DEFAULT_STUDY,
+    HISTORY,
+    Scenario,
+    Study,
+    require_file_name,
+)
 
 
 def scenarios_of(given: RunOptions, held: Held | None = None) -> list[Scenario]:
@@ -22,13 +29,22 @@ def scenarios_of(given: RunOptions, held: Held | None = None) -> list[Scenario]:
             study = Study.load(given)
             base = study.scenarios[name].options if name in study.scenarios else study.shared
         scenarios = [Scenario(name, given.over(base), is_named_after_input=not given.scenario)]
+    elif given.cmip6 and not given.study:
+        names = given.scenario or [HISTORY]
+        scenarios = [with_cmip6(Scenario(name, given)) for name in dict.fromkeys(names)]
     else:
         study = Study.load(given)
         scenarios = study.chosen(given)
-        named_data = given.study or given.data_dir or given.covariate or given.psl or held
+        named_data = (
+            given.study not in (None, DEFAULT_STUDY)
+            or given.data_dir
+            or given.covariate
+            or given.psl
+            or held
+        )
         if not named_data and not _has_files(Path(DEFAULT_DATA_DIR), study):
             return _by_aggregate([replace(scenario, synthetic=True) for scenario in scenarios])
-        scenarios = [_in_folders(scenario, study) for scenario in scenarios]
+        scenarios = [_in_folders(with_cmip6(scenario), study) for scenario in scenarios]
     if held.indices:  # as with files, the caller's choice of covariates replaces the study's
         choice = {"covariate": given.covariate, "psl": given.psl}
         choice["no_covariate"] = given.given().get("no_covariate")
@@ -42,6 +58,23 @@ def scenarios_of(given: RunOptions, held: Held | None = None) -> list[Scenario]:
                 "to compute the SOI, or else --no-covariate."
             )
     return _by_aggregate([replace(scenario, held=held) for scenario in scenarios])
+
+
+def with_cmip6(scenario: Scenario) -> Scenario:
+    """A scenario of a CMIP6 model is named after its experiment, which follows the historical."""
+    options = scenario.options
+    if not options.cmip6 or options.input:
+        return scenario
+    model, _, member = options.cmip6.partition("/")
+    runs = dict.fromkeys(
+        [HISTORY, scenario.name] if scenario.name.startswith("ssp") else [scenario.name]
+    )
+    rain, pressure = (
+        [f"cmip6://{model}/{run}/{member or 'r1i1p1f1'}/{variable}" for run in runs]
+        for variable in ("day/pr", "Amon/psl")
+    )
+    psl = options.psl if options.names_covariates else pressure
+    return replace(scenario, options=options.but(input=rain, psl=psl))
 
 
 def _by_aggregate(scenarios: list[Scenario]) -> list[Scenario]:

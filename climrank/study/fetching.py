@@ -2,38 +2,79 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from urllib.parse import urlsplit
 
+from climrank.analysis.engine.budget import Budget
 from climrank.core.errors import InputError
+from climrank.core.files import cache_folder
 from climrank.inputs.paths import split_column
-from climrank.inputs.remote.download import cache_path, download, file_name, is_url, without_secrets
+from climrank.inputs.remote.addresses import (
+    cache_path,
+    file_name,
+    is_url,
+    mirrored,
+    reachable,
+    without_secrets,
+)
+from climrank.inputs.remote.download import download
+from climrank.inputs.remote.locate import is_store
+from climrank.study.choice import with_cmip6
 from climrank.study.options import RunOptions
-from climrank.study.studyfile import DEFAULT_DATA_DIR, Study
+from climrank.study.sources import Opened
+from climrank.study.studyfile import DEFAULT_DATA_DIR, DEFAULT_STUDY, SUCCESSOR, Scenario, Study
 
 
 def fetch(
     given: RunOptions, urls: list[str], base_url: str | None, only_list: bool
 ) -> Iterator[str]:
     """Fetch the URLs or, if there are none, the study's. Yield where each file is kept."""
-    targets, base = ({url: cache_path(url) for url in urls}, None) if urls else _study_files(given)
+    study = None if urls else Study.load(given)
+    scenarios = [with_cmip6(scenario) for scenario in study.chosen(given)] if study else []
+    targets = _study_files(study, scenarios) if study else {url: cache_path(url) for url in urls}
     for url in [*targets, *filter(None, [base_url])]:
         if not is_url(url):
             raise InputError(
                 f"{url!r} is not an address. Give one that starts with http:// or https://."
             )
     if not targets:
-        yield ("The study names no addresses, so there is nothing to fetch.")
-    for url, target in targets.items():
-        source = _rebased(url, base, base_url) if base_url else url
-        state = "have" if target.exists() else "need" if only_list else "fetched"
-        if not only_list:
-            download(source, target)
-        yield (f"{state} {without_secrets(source)} -> {target}")
+        yield "The study names no addresses, so there is nothing to fetch."
+    stores = list(filter(is_store, targets))
+    if stores and urls:
+        raise InputError(
+            f"{stores[0]} is a Zarr store. Name it in a study, with the region and the period."
+        )
+    with mirrored(study.base_url if study else None, base_url):
+        for url, target in targets.items():
+            if url not in stores:
+                state = "have" if target.exists() else "need" if only_list else "fetched"
+                if not only_list:
+                    _download(url, target, advise=not urls and given.study in (None, DEFAULT_STUDY))
+                yield f"{state} {without_secrets(reachable(url))} -> {target}"
+        if stores:
+            yield from _fetch_stores(scenarios, only_list)
 
 
-def _study_files(given: RunOptions) -> tuple[dict[str, Path], str | None]:
-    study = Study.load(given)
-    scenarios = study.chosen(given)
+def _download(url: str, target: Path, advise: bool) -> None:
+    try:
+        download(url, target)
+    except InputError as error:
+        raise InputError(
+            f"{error} {f'GFDL may no longer serve CM2.1. {SUCCESSOR}' * advise}".strip()
+        ) from error
+
+
+def _fetch_stores(scenarios: list[Scenario], only_list: bool) -> Iterator[str]:
+    budget = Budget.of(scenarios[0].options.memory, None)
+    downloads = Opened(budget.piece_bytes).downloads(scenarios)
+    if not downloads.parts:
+        yield f"have all the chunks that the study needs, in {cache_folder()}"
+        return
+    yield f"need {downloads}"
+    if not only_list:
+        downloads.fetch(budget.data_bytes)
+        yield f"fetched {len(downloads.parts):,} chunks"
+
+
+def _study_files(study: Study, scenarios: list[Scenario]) -> dict[str, Path]:
     others = study.scenarios.keys() - {scenario.name for scenario in scenarios}
     data_dir = Path(scenarios[0].options.data_dir or DEFAULT_DATA_DIR).expanduser()
     targets = {
@@ -46,11 +87,4 @@ def _study_files(given: RunOptions) -> tuple[dict[str, Path], str | None]:
         names = [*(options.input or []), *(options.psl or [])]
         names += [split_column(covariate)[0] for covariate in options.covariate or []]
         targets |= {url: cache_path(url) for url in filter(is_url, names)}
-    return targets, study.base_url
-
-
-def _rebased(url: str, old: str | None, new: str) -> str:
-    """Replace the study's base address or, for a URL outside it, the host."""
-    parts = urlsplit(url)
-    prefix = old if old and url.startswith(old) else f"{parts.scheme}://{parts.netloc}"
-    return f"{new.rstrip('/')}/{url[len(prefix) :].lstrip('/')}"
+    return targets

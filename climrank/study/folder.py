@@ -50,7 +50,13 @@ def require_room(folder: Path, names: list[str], with_maps: bool) -> None:
 
 
 def remove_stale(result_path: Path, say: bool) -> None:
-    """Remove our map of a result that is about to be replaced."""
+    """Remove our map of a result that is about to be replaced, and the tables that count it.
+
+    They are written again when the run ends. If it is killed first, nothing stale is left.
+    """
+    for name in [*(f"summary.{suffix}" for suffix in TABLE_FORMATS), REPORT] * result_path.exists():
+        if is_ours(result_path.with_name(name)):
+            result_path.with_name(name).unlink(missing_ok=True)
     if _is_our_map(result_path):
         result_path.with_suffix(".png").unlink()
         if say:
@@ -72,8 +78,12 @@ def write_map(result: xr.Dataset, result_path: Path) -> None:
 
 def result_paths(folder: Path) -> list[Path]:
     """List the results, passing over other NetCDF files."""
+    return _results_among(sorted(folder.glob("[!.]*.nc")))
+
+
+def _results_among(paths: list[Path]) -> list[Path]:
     found = []
-    for path in sorted(folder.glob("[!.]*.nc")):
+    for path in paths:
         try:
             if result_attributes(path) is not None:
                 found.append(path)
@@ -82,33 +92,63 @@ def result_paths(folder: Path) -> list[Path]:
     return found
 
 
-def summarise(folder: Path, with_report: bool) -> list[Row]:
-    """Rewrite the tables from what the folder holds now, and the report if wanted or there."""
-    if not folder.is_dir():
-        raise InputError(f"{folder} is not a folder. Name the --output folder of a run.")
-    require_room(folder, [], with_report)
-    with locked(
-        folder / STATE / "summary.lock", "the summary"
-    ):  # the last to enter sees every result
-        paths = result_paths(folder)
-        by_name = {path.stem: Row.of(read_result(path)) for path in paths}
-        for path in sorted(folder.glob("[!.]*.failed")):
+class Summary:
+    """Writes a folder's tables and report from what it holds, opening each result only once."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._seen: dict[Path, tuple[object, xr.Dataset | None, Row | None]] = {}
+
+    def know(self, path: Path, result: xr.Dataset, stamp: object) -> Row:
+        self._seen[path] = (stamp, result, row := Row.of(result))
+        return row
+
+    def _rows(self) -> list[Row]:
+        by_name = {}
+        for path in sorted(self._folder.glob("[!.]*.nc")):
+            stamp = stamp_of(path)
+            if path not in self._seen or self._seen[path][0] != stamp:
+                is_result = bool(_results_among([path]))
+                self._seen[path] = (stamp, None, Row.of(read_result(path)) if is_result else None)
+            if (row := self._seen[path][2]) is not None:
+                by_name[path.stem] = row
+        for path in sorted(self._folder.glob("[!.]*.failed")):
             row = by_name.get(path.stem, Row(path.stem))
             by_name[path.stem] = replace(row, failure=path.read_text("utf-8", "replace"))
-        rows = in_order(by_name.values(), lambda row: row.scenario)
-        if not rows:
-            raise InputError(f"{folder} holds no results. Make some with `climrank run`.")
-        texts = {f"summary.{suffix}": render(rows) for suffix, render in TABLE_FORMATS.items()}
-        if with_report or is_ours(folder / REPORT):
-            results = (read_result(folder / f"{row.scenario}.nc") for row in rows if row.counts)
-            texts[REPORT] = render_report(rows, results)
-        for name, text in texts.items():
-            remove_partials(folder / name)
-            write_whole(folder / name, text)
-    return rows
+        return in_order(by_name.values(), lambda row: row.scenario)
+
+    def _result(self, name: str) -> xr.Dataset:
+        known = self._seen[path := self._folder / f"{name}.nc"][1]
+        return read_result(path) if known is None else known
+
+    def write(self, with_report: bool) -> list[Row]:
+        folder = self._folder
+        if not folder.is_dir():
+            raise InputError(f"{folder} is not a folder. Name the --output folder of a run.")
+        require_room(folder, [], with_report)
+        with locked(folder / STATE / "summary.lock", "the summary"):  # the last in sees them all
+            if not (rows := self._rows()):
+                raise InputError(f"{folder} holds no results. Make some with `climrank run`.")
+            texts = {f"summary.{suffix}": render(rows) for suffix, render in TABLE_FORMATS.items()}
+            if with_report:
+                results = (self._result(row.scenario) for row in rows if row.counts)
+                texts[REPORT] = render_report(rows, results)
+            for name, text in texts.items():
+                remove_partials(folder / name)
+                write_whole(folder / name, text)
+        return rows
+
+
+def stamp_of(path: Path) -> object:
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def has_report(folder: Path) -> bool:
+    return is_ours(folder / REPORT)
 
 
 def in_order(items: Iterable[Item], name: Callable[[Item], str]) -> list[Item]:
     """By name, but the GFDL scenarios as the paper has them."""
-    paper = {"m21af": "m21a1"}
+    paper = {"m21af": "m21a1", "ssp585": "ssp1", "ssp370": "ssp2"}
     return sorted(items, key=lambda item: paper.get(name(item), name(item)))

@@ -1,18 +1,26 @@
 """The main job: open, select, align, test, write."""
 
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 
 import xarray as xr
 
 from climrank.analysis.engine.blockwise import Engine, Task, run_blockwise
-from climrank.core.errors import listed, listening, warn
+from climrank.analysis.options import Settings
+from climrank.core.errors import InputError, listed, listening, warn
 from climrank.core.progress import log
 from climrank.hpc.cluster import budget_for, engine_for
-from climrank.outputs.store import result_attributes
 from climrank.outputs.summary import Row
 from climrank.study.choice import scenarios_of
-from climrank.study.folder import failure_path, require_room, summarise, write_map
+from climrank.study.folder import (
+    Summary,
+    failure_path,
+    has_report,
+    require_room,
+    stamp_of,
+    write_map,
+)
 from climrank.study.held import Held
 from climrank.study.options import RunOptions
 from climrank.study.scenario import SYNTHETIC_ADVICE, Prepared, output_folder
@@ -27,13 +35,21 @@ class Outcome:
     """The table of the whole output folder."""
 
 
-def prepare(given: RunOptions, held: Held | None = None) -> list[Prepared]:
+def prepare(
+    given: RunOptions, held: Held | None = None, is_rehearsal: bool = False
+) -> list[Prepared]:
     """Open, select and align every scenario, before any earlier output is touched."""
     scenarios = scenarios_of(given, held)
     if scenarios[0].synthetic:
         log.warning("SYNTHETIC DATA. %s", SYNTHETIC_ADVICE)
     options = scenarios[0].options
-    opened = Opened(budget_for(options).piece_bytes)
+    budget = budget_for(options)
+    opened = Opened(budget.piece_bytes)
+    for scenario in scenarios:  # a mistyped option should not wait for a download
+        Settings.among(scenario.options)
+    if (downloads := opened.downloads(scenarios, with_fields=not is_rehearsal)).parts:
+        log.warning("Downloading %s.", downloads)
+        downloads.fetch(budget.data_bytes)
     jobs = [Prepared.of(scenario, opened) for scenario in scenarios]
     require_room(output_folder(options), [s.name for s in scenarios], not options.no_maps)
     return jobs
@@ -41,7 +57,7 @@ def prepare(given: RunOptions, held: Held | None = None) -> list[Prepared]:
 
 def _test_and_write(
     jobs: list[Prepared], engine: Engine, given: RunOptions
-) -> dict[str, xr.Dataset]:
+) -> Iterator[tuple[Prepared, xr.Dataset]]:
     """Do the scenarios that share a field, from one read of it."""
     with ExitStack() as stack:
         # Locks are taken in one order, so that two runs cannot each wait for the other.
@@ -64,25 +80,35 @@ def _test_and_write(
                 results[job.path] = job.write(result, given, works[job.path].notes())
         for job in jobs:  # still under the lock, so that each map shows this run's result
             failure_path(job.path.parent, job.scenario.name).unlink(missing_ok=True)
+            yield job, results[job.path]
             if not job.scenario.options.no_maps:
                 write_map(results[job.path], job.path)
-    return {job.scenario.name: results[job.path] for job in jobs}
 
 
 def run_job(given: RunOptions, held: Held | None = None) -> Outcome:
     jobs = prepare(given, held)
     options = jobs[0].scenario.options
     folder = output_folder(options)
+    summary, with_report = Summary(folder), not options.no_maps or has_report(folder)
     results: dict[str, xr.Dataset] = {}
-    with engine_for(options, budget_for(options), folder) as engine:
-        for field in dict.fromkeys(id(job.field) for job in jobs):
-            results |= _test_and_write(
-                [job for job in jobs if id(job.field) == field], engine, given
-            )
-            rows = summarise(folder, with_report=not options.no_maps)
+    own: dict[str, Row] = {}
+    try:
+        with engine_for(options, budget_for(options), folder) as engine:
+            for field in dict.fromkeys(id(job.field) for job in jobs):
+                group = [job for job in jobs if id(job.field) == field]
+                for job, result in _test_and_write(group, engine, given):
+                    results[job.scenario.name] = result
+                    own[job.scenario.name] = summary.know(job.path, result, stamp_of(job.path))
+    except InputError:
+        if any(job.path.exists() for job in jobs) and not (folder / "summary.csv").exists():
+            with suppress(InputError):
+                summary.write(with_report)
+        raise
+    rows = summary.write(with_report)
     # Another run may have replaced a result meanwhile. This run reports its own.
-    for job in jobs:
-        if (result_attributes(job.path) or {}).get("fingerprint") != job.stamp:
-            warn(f"Another run has since replaced {job.path}. The table shows this run's result.")
-    own = {name: Row.of(result) for name, result in results.items()}
+    for row in rows:
+        if own.get(row.scenario, row) is not row and not row.failure:
+            warn(
+                f"Another run has since replaced {row.scenario}. The table shows this run's result."
+            )
     return Outcome(results, [own.get(row.scenario, row) for row in rows])

@@ -17,18 +17,18 @@ from climrank.core.errors import InputError, listed, listening, warn
 from climrank.core.files import remove_partials
 from climrank.core.options import SPECS, flag
 from climrank.core.progress import log
-from climrank.inputs.remote.download import without_secrets
+from climrank.inputs.remote.addresses import without_secrets
 from climrank.outputs.store import read_result, recorded, result_attributes, write_result
 from climrank.study.folder import remove_stale
 from climrank.study.options import RunOptions
 from climrank.study.sources import Opened
-from climrank.study.studyfile import HISTORY, Scenario
+from climrank.study.studyfile import HISTORY, SUCCESSOR, Scenario
 from climrank.study.workspace import Workspace, file_stamps, fingerprint, sources_of, workspace
 
 SYNTHETIC_ADVICE = (
     "No GFDL CM2.1 files were found, so a seeded stand-in was used. For real results, put daily pr "
     f"and monthly psl in data/{HISTORY}/ and data/<scenario>/ (see `climrank fetch`), or use "
-    "--input."
+    f"--input. {SUCCESSOR}"
 )
 
 
@@ -174,4 +174,5 @@ class Prepared:
             attrs["synthetic_advice"] = SYNTHETIC_ADVICE
         elif scenario.published:
             attrs["published_counts"] = json.dumps(scenario.published)
+            attrs["published_note"] = scenario.published_note
         return attrs

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import dask.base
 import xarray as xr
 
 from climrank.core.errors import InputError, listening, require_choice, warn
@@ -15,6 +16,9 @@ from climrank.inputs.grids.pieces import PIECE_BYTES
 from climrank.inputs.index import read_index
 from climrank.inputs.paths import split_column
 from climrank.inputs.pressure import DEFAULT_BASE, Definition, soi_from_pressure, station_pressures
+from climrank.inputs.remote.addresses import is_url
+from climrank.inputs.remote.mirror import REMOTE_PARTS
+from climrank.inputs.remote.prefetch import Downloads
 from climrank.study.held import in_pieces
 from climrank.study.options import RunOptions
 from climrank.study.studyfile import Scenario
@@ -50,6 +54,17 @@ class Opened:
             open_scenario_field, scenario, (options.input, FieldOptions.among(options))
         )
 
+    def downloads(self, scenarios: list[Scenario], with_fields: bool = True) -> Downloads:
+        """Find the chunks of remote stores that the scenarios need, and do not have yet."""
+        lazy = []
+        for scenario in scenarios:
+            options = scenario.options
+            if with_fields and any(map(is_url, options.input or [])):
+                lazy.append(self.field(scenario))
+            if any(map(is_url, options.psl or [])):
+                lazy += _pressures(options, self._piece_bytes)
+        return Downloads.of(part for data in lazy for part in data.encoding.get(REMOTE_PARTS, []))
+
     def covariates(self, scenario: Scenario) -> list[xr.DataArray]:
         given = scenario.options.given()
         depends = {k: v for k, v in given.items() if k not in vars(TrendOptions()) and k != "input"}
@@ -78,9 +93,8 @@ def open_covariates(scenario: Scenario, piece_bytes: int = PIECE_BYTES) -> list[
         )
     indices = [read_index(*split_column(given)) for given in options.covariate or []]
     if options.psl:
-        # The stations come from the whole grid and record, whatever the region and the period.
-        reading = Reading(on_overlap=cast(Overlap, options.on_overlap), piece_bytes=piece_bytes)
-        stations = station_pressures(options.psl, options.psl_variable, reading)
+        # One pass over the files serves both stations.
+        stations = dask.base.compute(*_pressures(options, piece_bytes))
         definition = cast(Definition, options.soi_definition or "cpc")
         soi = soi_from_pressure(*stations, base=_base(options, stations[0]), definition=definition)
         soi.encoding["sources"] = sorted({path for s in stations for path in s.encoding["sources"]})
@@ -88,6 +102,12 @@ def open_covariates(scenario: Scenario, piece_bytes: int = PIECE_BYTES) -> list[
     elif options.soi_base or options.soi_definition:
         raise InputError("--soi-base and --soi-definition apply to --psl. Leave them out.")
     return [*indices, *scenario.held.indices]
+
+
+def _pressures(options: RunOptions, piece_bytes: int) -> list[xr.DataArray]:
+    """The stations come from the whole grid and record, whatever the region and the period."""
+    reading = Reading(on_overlap=cast(Overlap, options.on_overlap), piece_bytes=piece_bytes)
+    return station_pressures(options.psl or [], options.psl_variable, reading)
 
 
 def _base(options: RunOptions, pressure: xr.DataArray) -> tuple[int, int]:

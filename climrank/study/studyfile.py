@@ -9,11 +9,15 @@ from typing import Any
 from climrank.core.errors import InputError, require_choice
 from climrank.core.options import SPECS
 from climrank.core.toml import as_record, load_toml
-from climrank.inputs.remote.download import is_url
+from climrank.inputs.remote.addresses import is_url
 from climrank.study.held import Held
 from climrank.study.options import RunOptions
 
-GFDL_STUDY = Path(__file__).with_name("builtin") / "gfdl-cm2.1.toml"
+BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("builtin").glob("*.toml"))}
+DEFAULT_STUDY = "gfdl-cm2.1"
+SUCCESSOR = (
+    "For real rainfall from its successor, with no files to find: climrank run --study gfdl-esm4"
+)
 STUDY_FORMAT = 1
 HISTORY = "historical"
 DEFAULT_DATA_DIR = "data"
@@ -25,6 +29,7 @@ class Scenario:
     options: RunOptions
     synthetic: bool = False
     published: list[int] | None = None
+    published_note: str = ""
     is_named_after_input: bool = False
     family: str | None = None
     """The name that the user gave, if this is one of its several aggregates."""
@@ -35,6 +40,7 @@ class Scenario:
 class _Archive:
     format: int = STUDY_FORMAT
     base_url: str | None = None
+    published_note: str = ""
     folders: dict[str, Any] = field(default_factory=dict)
 
 
@@ -54,11 +60,14 @@ class Study:
     @classmethod
     def load(cls, given: RunOptions) -> "Study":
         """Read `--study`, or the GFDL study. Its relative paths start from its own folder."""
-        path = Path(given.study).expanduser() if given.study else GFDL_STUDY
+        path = Path(given.study or DEFAULT_STUDY).expanduser()
+        if not (given.study and (path.is_file() or path.suffix == ".toml" or len(path.parts) > 1)):
+            require_choice("study (or give a .toml file)", path.name, BUILT_IN)
+            path = BUILT_IN[path.name]
         table = load_toml(path)
         if not table:
             raise InputError(f"{path} is empty. Give it a table [scenarios.NAME] with an input.")
-        own = ("format", "base_url", "folders")
+        own = ("format", "base_url", "folders", "published_note")
         archive = as_record(
             {k: v for k, v in table.items() if k.replace("-", "_") in own}, _Archive, str(path)
         )
@@ -83,7 +92,9 @@ class Study:
                 {"published": entry.get("published", [])}, _Published, where
             ).published
             options = _with_paths(options.over(shared), path.parent, data_dir)
-            scenarios[name] = Scenario(name, options, published=counts or None)
+            scenarios[name] = Scenario(
+                name, options, published=counts or None, published_note=archive.published_note
+            )
         folders = {}
         for folder, names in archive.folders.items():
             require_file_name(folder, "folder")

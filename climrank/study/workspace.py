@@ -13,6 +13,7 @@ import xarray as xr
 
 from climrank.core.errors import InputError
 from climrank.core.files import locked, write_whole
+from climrank.inputs.remote.mirror import MARKER, is_mirror
 from climrank.study.held import files_behind
 
 STATE = ".climrank"
@@ -36,9 +37,9 @@ def sources_of(arrays: list[xr.DataArray]) -> list[str]:
 
 def file_stamps(names: list[str]) -> str:
     """Digest the files' sizes and times. The change time moves even if a copy kept the other."""
-    paths = (
-        p for name in names for p in [Path(name), *sorted(Path(name).rglob("*"))] if p.is_file()
-    )
+    # Of a remote store only the address counts, since its mirror grows as chunks arrive.
+    roots = (Path(name, MARKER) if is_mirror(Path(name)) else Path(name) for name in names)
+    paths = (p for root in roots for p in [root, *sorted(root.rglob("*"))] if p.is_file())
     found = ((path.resolve(), path.stat()) for path in paths)
     return _digest(repr([(str(p), s.st_size, s.st_mtime_ns, s.st_ctime_ns) for p, s in found]))
 

@@ -56,15 +56,15 @@ def test_replaced_options_and_repeated_flags_are_said(here, own_data, capsys):
 
 
 def test_a_run_prints_its_own_table(here, own_data, capsys, monkeypatch):
-    usual = job.summarise
+    usual = job.Summary.write
 
     def after_another_run(*arguments, **options):
-        monkeypatch.setattr(job, "summarise", usual)
+        monkeypatch.setattr(job.Summary, "write", usual)
         other = samples.start("run", *own_data, "--no-maps", "--season", "JJA")
         other.communicate()
         return usual(*arguments, **options)
 
-    monkeypatch.setattr(job, "summarise", after_another_run)
+    monkeypatch.setattr(job.Summary, "write", after_another_run)
     assert climrank("run", *own_data, "--no-maps", "--season", "MAM") == 0
     out, err = capsys.readouterr()
     assert ("MAM" in out, "JJA" in out, "Another run" in err) == (True, False, True)

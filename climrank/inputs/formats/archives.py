@@ -9,8 +9,8 @@ from pathlib import Path, PurePosixPath
 from climrank.core.errors import InputError
 from climrank.core.files import atomic, cache_folder, free_bytes
 from climrank.core.progress import log
+from climrank.core.signs import first_bytes
 from climrank.inputs.formats.known import SUFFIXES
-from climrank.inputs.formats.signs import first_bytes
 
 
 def unpacked(path: Path) -> list[Path]:

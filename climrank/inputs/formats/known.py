@@ -10,8 +10,9 @@ import xarray as xr
 from climrank.core.arrays import Array
 from climrank.core.errors import InputError, listed, require_extra
 from climrank.core.files import LOCK_ADVICE, lock_state
+from climrank.core.signs import is_grib, is_netcdf, is_tiff, is_zarr, refuse_other_formats
 from climrank.inputs.formats import geotiff, grib, netcdf, zarrstore
-from climrank.inputs.formats.signs import is_grib, is_netcdf, is_tiff, is_zarr, refuse_other_formats
+from climrank.inputs.remote import mirror
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ class Format:
 
 
 FORMATS = (
-    Format("Zarr", is_zarr, zarrstore.open_headers, zarrstore.read, needs=("zarr", "zarr")),
+    Format("remote Zarr", mirror.is_mirror, mirror.open_headers, mirror.read),
+    Format("Zarr", is_zarr, zarrstore.open_headers, zarrstore.read),
     Format(
         "NetCDF",
         is_netcdf,
@@ -68,7 +70,7 @@ def format_of(path: Path) -> Format:
             return known
     refuse_other_formats(path)
     raise InputError(
-        f"{path} is not {listed(known.name for known in FORMATS)}. Name a gridded file."
+        f"{path} is not {listed(known.name for known in FORMATS[1:])}. Name a gridded file."
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,11 @@ from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from climrank.core.arrays import Array
 from climrank.core.netcdf import as_xarray, opened
-from climrank.inputs.formats.signs import require_whole
+from climrank.core.signs import require_whole
+from climrank.inputs.formats.hdf5 import read_deflated
+
+LEAST_BYTES = 2**22
+"""For a smaller file, importing h5py takes longer than the library's unpacking."""
 
 
 @contextmanager
@@ -38,7 +43,19 @@ def _groups(group: Any, outer: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
 
 def read(path: Path, variable: str, slices: tuple[slice, ...]) -> Array:
     """Read part of a variable, and close the file so that its chunk cache is given back."""
+    status = path.stat()
+    is_deflated = _is_deflated(path, variable, (status.st_size, status.st_mtime_ns))
+    if is_deflated and (values := read_deflated(path, variable, slices)) is not None:
+        return values
     with opened(path) as dataset, NETCDF4_PYTHON_LOCK:
         stored = dataset[variable]
         stored.set_auto_maskandscale(False)
         return np.asarray(stored[slices])
+
+
+@lru_cache(maxsize=64)
+def _is_deflated(path: Path, variable: str, stamp: tuple[int, int]) -> bool:
+    if stamp[0] < LEAST_BYTES:
+        return False
+    with opened(path) as dataset, NETCDF4_PYTHON_LOCK:
+        return bool((dataset[variable].filters() or {}).get("zlib"))

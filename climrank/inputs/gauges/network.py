@@ -12,10 +12,10 @@ from climrank.core.arrays import Array, Floats, Ints
 from climrank.core.errors import InputError, listed, warn
 from climrank.core.options import FieldOptions
 from climrank.core.origin import OWN_RECORDS
+from climrank.core.signs import first_bytes
 from climrank.core.timeaxis import Step, TimeAxis, month_starts
 from climrank.core.units import water_unit
 from climrank.inputs.formats.known import is_dataset
-from climrank.inputs.formats.signs import first_bytes
 from climrank.inputs.gauges.frame import Column, first_lines, open_frames
 from climrank.inputs.gauges.ghcn import is_ghcn, read_ghcn
 from climrank.inputs.gauges.layouts import NoRowsError, read_table

@@ -26,6 +26,7 @@ from climrank.core.timeaxis import INTERVAL_MONTHS, TimeAxis
 from climrank.inputs.grids.agreement import common_readers
 from climrank.inputs.grids.gridfile import GridFile
 from climrank.inputs.grids.pieces import PIECE_BYTES, Layout, Positions
+from climrank.inputs.remote.mirror import REMOTE_PARTS
 
 Overlap = Literal["error", "first", "last"]
 
@@ -130,6 +131,7 @@ def _lazy_field(layout: Layout, steps: Ints, axis: TimeAxis, grid: xr.DataArray)
     if any("synthetic" in file.attrs for file in files):
         field.attrs["synthetic"] = "true"
     field.encoding["sources"] = [str(files[i].path) for i in np.unique(layout.owner[steps])]
+    field.encoding[REMOTE_PARTS] = layout.remote_parts(steps)
     field.encoding["calendar_of_files"] = axis.calendar
     owner = layout.owner[steps]
     storage = [

@@ -13,6 +13,7 @@ from dask.base import tokenize
 
 from climrank.core.arrays import Array, Ints, run_starts
 from climrank.inputs.grids.gridfile import GridFile, Reader
+from climrank.inputs.remote.mirror import Wanted, is_mirror
 
 Positions = dict[Hashable, Ints]
 
@@ -21,6 +22,8 @@ PIECE_BYTES = 2**26
 _PEEK_VALUES = 100_000
 _STORED_CHUNKS_PER_READ = 2048
 """HDF5 keeps a record in memory for each stored chunk of one read."""
+_UNPACKED_PER_READ = 2**23
+"""Values. Chunks are unpacked whole, and the threads should get equal shares of that work."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,9 @@ class Layout:
         room = self.piece_bytes / self.readers[0].decoder.dtype.itemsize
         room /= math.prod(min(chunk[dim], spans[dim]) for dim in spans)
         if file.stored_chunks:
-            room = min(room, _STORED_CHUNKS_PER_READ)
+            room = min(
+                room, _STORED_CHUNKS_PER_READ, _UNPACKED_PER_READ / math.prod(chunk.values())
+            )
         extents = dict(chunk)
         for dim in reversed(file.stored_dims):
             needed = -(-spans[dim] // chunk[dim])
@@ -89,6 +94,17 @@ class Layout:
         steps = steps[: max(_PEEK_VALUES // max(chunk, math.prod(map(len, tile))), 72)]
         runs = np.split(steps, run_starts(self.owner[steps])[1:])[:72]
         return np.concatenate([self.task(run, tile)().reshape(len(run), -1) for run in runs])
+
+    def remote_parts(self, steps: Ints) -> list[Wanted]:
+        """List what reading these steps takes from remote stores."""
+        wanted = []
+        for i, file in enumerate(self.files):
+            positions = self.position[steps[self.owner[steps] == i]]
+            if len(positions) and is_mirror(file.path):
+                at = {"time": positions, **self.space}
+                box = tuple(slice(int(at[d].min()), int(at[d].max()) + 1) for d in file.stored_dims)
+                wanted += [Wanted(file.path, part.address, box) for part in file.parts]
+        return wanted
 
     def lazy(self, steps: Ints) -> Any:
         cuts = [self.batches(steps), *self.tiles()]

@@ -1,47 +1,30 @@
 """Downloads: once, with retries, and never half a file."""
 
 import gzip
-import hashlib
-import re
 import time
 import zipfile
 import zlib
 from contextlib import suppress
 from email.utils import mktime_tz, parsedate_tz
 from pathlib import Path
-from urllib.parse import unquote, urlsplit
 
 from climrank.core.errors import InputError
 from climrank.core.files import cache_folder, lock_state, locked, writing_to
 from climrank.core.netcdf import opened
 from climrank.core.progress import log
-from climrank.inputs.formats.signs import is_netcdf, is_web_page, require_whole
+from climrank.core.signs import is_netcdf, is_web_page, require_whole
+from climrank.inputs.remote.addresses import cache_path, file_name, reachable, without_secrets
 from climrank.inputs.remote.transfer import Interrupted, Transfer
 
 ATTEMPTS = 4
 FIRST_PAUSE = 0.5
 """Seconds before the second attempt. The pause doubles each time."""
-_LONGEST_PAUSE = 600
+LONGEST_PAUSE = 600
 _CUT = "a file that is truncated or damaged"
 
 
-def is_url(name: object) -> bool:
-    return isinstance(name, str) and name.lower().startswith(("http://", "https://"))
-
-
-def without_secrets(text: str) -> str:
-    """Take the user name and password out of any address in a message or a record."""
-    return re.sub(r"(?i)(https?://)[^/\s]*@", r"\1", text)
-
-
-def file_name(url: str) -> str:
-    name = unquote(urlsplit(url).path).rstrip("/").rpartition("/")[2]
-    return re.sub(r"[^\w.+-]", "_", name).lstrip(".")[-150:] or "download"
-
-
-def cache_path(url: str) -> Path:
-    """Return where a URL is kept: under CLIMRANK_CACHE, or in the user's cache folder."""
-    return cache_folder() / hashlib.sha256(url.encode()).hexdigest()[:16] / file_name(url)
+class NoFileError(InputError):
+    """The server has no file at this address."""
 
 
 def download(url: str, target: Path | None = None) -> Path:
@@ -52,7 +35,7 @@ def download(url: str, target: Path | None = None) -> Path:
     with locked(target.with_name(f".{target.name}.lock"), f"downloading {file_name(url)}"):
         if not target.exists() or _flaw(target):  # another task of the job may have fetched it
             with writing_to(target):
-                _fetch_with_retries(url, Transfer(target)).replace(target)
+                _fetch_with_retries(reachable(url), Transfer(target)).replace(target)
     return target
 
 
@@ -108,7 +91,7 @@ def _fetch_with_retries(url: str, transfer: Transfer) -> Path:
                 return path
             if flaw != _CUT:
                 transfer.discard()
-                raise InputError(
+                raise NoFileError(
                     f"{shown} gave {flaw}, not data. Give the address of the file itself; if it "
                     "needs a login, download it by hand."
                 )
@@ -117,10 +100,10 @@ def _fetch_with_retries(url: str, transfer: Transfer) -> Path:
         except Interrupted as error:
             attempt += not (transfer.resumed and transfer.furthest > before)
             pause = pause_for(max(attempt, 1), error.retry_after)
-            if error.is_final or attempt == ATTEMPTS or pause > _LONGEST_PAUSE:
+            if error.is_final or attempt == ATTEMPTS or pause > LONGEST_PAUSE:
                 transfer.keep_if_resumable()
-                wait = f" It asks to wait {pause:.0f} s." * (pause > _LONGEST_PAUSE)
-                raise InputError(
+                wait = f" It asks to wait {pause:.0f} s." * (pause > LONGEST_PAUSE)
+                raise (NoFileError if error.is_final else InputError)(
                     f"Cannot download {shown} ({error}, attempt {attempt}).{wait} Check the "
                     "address. On a node without internet, run `climrank fetch` on a login node."
                 ) from error

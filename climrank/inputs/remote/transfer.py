@@ -134,7 +134,7 @@ class Transfer:
             version = headers.get("ETag") or headers.get("Last-Modified")
             if version and not self._is_compressed:
                 self._version.write_text(version)
-        with self._part.open("ab") as file, Progress(label, total) as progress:
+        with self._part.open("ab") as file, Progress(label, total, in_bytes=True) as progress:
             progress.advance(have)
             while piece := response.raw.read1(2**18, decode_content=False):
                 file.write(piece)

@@ -1,7 +1,8 @@
 import pytest
 
 from climrank import InputError, open_field, read_index
-from climrank.inputs.remote.download import cache_path, download
+from climrank.inputs.remote.addresses import cache_path
+from climrank.inputs.remote.download import download
 from tests import samples
 
 BODY = b"199801,1.5\n199802,2.5\n"

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from climrank.core.errors import InputError
-from climrank.inputs.formats.netcdf3 import promised_size
+from climrank.core.netcdf3 import promised_size
 
 _NETCDF3 = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
