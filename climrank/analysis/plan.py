@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
 from typing import cast
@@ -75,6 +75,10 @@ class Plan:
     @property
     def width(self) -> int:
         return int(max(place.stop for place in self.columns.values()))
+
+    def keeping_years(self, keeps: bool = True) -> "Plan":
+        """Return the plan whose results also hold the column "yearly", if it sums by year."""
+        return replace(self, kernel=replace(self.kernel, keeps_years=keeps))
 
     def select(self, field: xr.DataArray) -> xr.DataArray:
         """Keep the steps that take part."""

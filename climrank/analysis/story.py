@@ -8,11 +8,10 @@ from climrank.analysis.options import Settings
 from climrank.analysis.plan import make_plan
 from climrank.analysis.result import assemble
 from climrank.analysis.trend import apply_kernel
-from climrank.core.arrays import Floats
+from climrank.analysis.yearly import YEAR, yearly_series
 from climrank.core.axes import FAR, nearest, time_coordinate
 from climrank.core.dated import as_tested
 from climrank.core.errors import InputError, warn
-from climrank.stats.yearly import Cells
 
 
 def gridpoint_story(
@@ -51,19 +50,5 @@ def gridpoint_story(
     if result["n_valid"] == 0:
         raise InputError("That gridpoint has no data. Choose another.")
     values = np.asarray(plan.series(series.to_numpy()), dtype=float)
-    indices = [_yearly(cells, column) for column in plan.covariates.to_numpy().T]
-    return result.assign(
-        yearly=("year", _yearly(cells, values)),
-        yearly_index=(("covariate", "year"), np.reshape(indices, (len(indices), cells.n_years))),
-    ).assign_coords(year=np.unique(plan.years))
-
-
-def _yearly(cells: Cells, values: Floats) -> Floats:
-    """Yearly means, free of the bias that a part year takes from its seasons."""
-    row = np.ascontiguousarray(values)[None]
-    valid = ~np.isnan(row)
-    counts = cells.sums(np.ones(row.shape), valid)
-    per_year = np.bincount(cells.year, counts[0])
-    anomalies = cells.yearly_anomalies(cells.sums(row, valid), counts)[0]
-    enough = per_year >= per_year.max() / 2
-    return np.asarray(np.nanmean(row) + anomalies / np.where(enough, per_year, np.nan))
+    yearly = xr.Variable(YEAR, cells.yearly_means(values[None])[0])
+    return result.assign(yearly_series(yearly, plan).data_vars)

@@ -6,28 +6,42 @@ import shutil
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK, NetCDF4DataStore
 
+from climrank.core.arrays import Array
 from climrank.core.errors import InputError
 from climrank.core.files import LOCK_ADVICE, atomic, can_lock
 from climrank.core.netcdf import as_xarray, opened
 from climrank.core.version import RESULT_FORMAT
 from climrank.outputs.cf import as_cf
 
+SERIES_GROUP = "series"
+_PIECE_BYTES = 2**24
+
 
 def write_result(
-    result: xr.Dataset, path: Path, when_sure: Callable[[], None] | None = None
+    result: xr.Dataset,
+    path: Path,
+    when_sure: Callable[[], None] | None = None,
+    series: xr.Dataset | None = None,
 ) -> None:
-    """Write a result as CF NetCDF, whole or not at all. `when_sure` runs just before it appears."""
+    """Write a result as CF NetCDF, whole or not at all. `when_sure` runs just before it appears.
+
+    The yearly `series` go into a group of their own, which leaves the root as it is without them.
+    """
     result = as_cf(result)
     with atomic(path) as temporary, ExitStack() as stack:
         # On a full disk HDF5 hides the cause, and may crash. So try the space first.
         with temporary.open("wb") as file:
-            file.write(bytes(result.nbytes + 2**19))
+            size = result.nbytes + (0 if series is None else series.nbytes) + 2**19
+            for start in range(0, size, _PIECE_BYTES):
+                file.write(bytes(min(_PIECE_BYTES, size - start)))
         target = temporary
         if not can_lock(temporary):  # HDF5 insists on a lock
             target = Path(stack.enter_context(tempfile.TemporaryDirectory()), "result.nc")
@@ -35,6 +49,8 @@ def write_result(
             # `to_netcdf` would import dask.distributed, only to choose this lock.
             with NetCDF4DataStore.open(str(target), "w", lock=NETCDF4_PYTHON_LOCK) as store:
                 result.dump_to_store(store)
+                if series is not None:
+                    _write_series(store.ds, series)
         except (OSError, RuntimeError) as error:
             raise InputError(
                 f"HDF5 cannot write {path} ({error}). If the disk is not full, it cannot lock the "
@@ -46,6 +62,24 @@ def write_result(
             os.fsync(file.fileno())
         if when_sure is not None:
             when_sure()
+
+
+def _write_series(root: Any, series: xr.Dataset) -> None:
+    """Write a chunk at a time, and uncompressed: noise packs badly, and slowly."""
+    with NETCDF4_PYTHON_LOCK:
+        group = root.createGroup(SERIES_GROUP)
+        for dim, size in series.sizes.items():
+            if dim not in root.dimensions:
+                group.createDimension(dim, size)
+    for name, variable in series.variables.items():
+        dtype, fill = ("i4", None) if name in series.coords else ("f4", np.float32("nan"))
+        with NETCDF4_PYTHON_LOCK:
+            target = group.createVariable(name, dtype, variable.dims, fill_value=fill)
+            target.setncatts(variable.attrs)
+            if variable.chunks is None and variable.size:
+                target[...] = variable.to_numpy()
+        if variable.chunks is not None:
+            variable.data.store(target, lock=NETCDF4_PYTHON_LOCK, scheduler="synchronous")
 
 
 def result_attributes(path: Path) -> dict[str, Any] | None:
@@ -73,6 +107,52 @@ def read_result(path: Path) -> xr.Dataset:
     with opened(path) as file:
         result = as_xarray(file, decode_timedelta=False).load()
     return result.assign_attrs(scenario=path.stem, scenario_at_run=attrs.get("scenario", path.stem))
+
+
+@dataclass(frozen=True)
+class _StoredYears:
+    """A file's `yearly` as an array. The file is open only while a slice is read."""
+
+    path: Path
+    shape: tuple[int, ...]
+    dtype = np.dtype(np.float32)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def __getitem__(self, key: Any) -> Array:
+        with opened(self.path) as file, NETCDF4_PYTHON_LOCK:
+            variable = file[SERIES_GROUP]["yearly"]
+            variable.set_auto_mask(False)
+            return np.asarray(variable[key])
+
+
+def read_series(path: Path) -> xr.Dataset | None:
+    """Return the yearly series that a result file holds, or None if it has none.
+
+    `yearly` has the result's dimensions and coordinates, then "year"; `yearly_index` has
+    "covariate" and "year". A large `yearly` is lazy, so that one gridpoint costs little memory.
+    """
+    if result_attributes(path) is None:
+        return None
+    with opened(path) as file:
+        if SERIES_GROUP not in file.groups:
+            return None
+        series = as_xarray(file[SERIES_GROUP], decode_timedelta=False, decode_times=False)
+        places = as_xarray(file, decode_timedelta=False).coords.to_dataset().load()
+        yearly = series["yearly"].variable
+        if yearly.nbytes <= _PIECE_BYTES:
+            series = series.load()
+        else:
+            import dask.array as da
+
+            chunks = ("16MiB",) * (yearly.ndim - 1) + (-1,)
+            stored = _StoredYears(path.absolute(), yearly.shape)
+            lazy = da.from_array(stored, chunks, name=False, meta=np.empty(0, np.float32))
+            series = series.drop_vars("yearly").load()
+            series["yearly"] = (yearly.dims, lazy, yearly.attrs)
+    return series.assign_coords(places.drop_vars(["year", "covariate"], errors="ignore").coords)
 
 
 def open_result(path: str | os.PathLike[str]) -> xr.Dataset:

@@ -32,6 +32,8 @@ class TrendKernel:
     customary: Customary | None = None
     own_coverage: float | None = None
     """For gauges: the share that each needs of the steps from its first value to its last."""
+    keeps_years: bool = False
+    """Whether each series' yearly means are returned too. They need `cells`."""
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -58,6 +60,7 @@ class TrendKernel:
             "break_witness": 1,
             "break_hinted": flags,
             "survives_break": flags,
+            **({"yearly": self.cells.n_years} if self.keeps_years else {}),
         }
 
     def __call__(self, y: Array, covariates: Array, shares: Floats | None = None) -> Floats:
@@ -106,6 +109,8 @@ class TrendKernel:
                 "slope_p_value": robust.slope_pvalue,
                 "slope_unadjusted": robust.slope_unadjusted,
             }
+            if self.keeps_years:
+                results["yearly"] = yearly.means()
             for record in records(yearly, robust.status == RobustStatus.TESTED):
                 for name, values in self._from_years(record, shares).items():
                     results.setdefault(name, np.full((len(sample.y), *values.shape[1:]), np.nan))

@@ -61,6 +61,25 @@ class Cells:
         loops.yearly_anomalies(sums, counts, self.year, self.season, out)
         return out
 
+    def yearly_means(self, values: Floats) -> Floats:
+        """Map series (series, step), which may have gaps, to their yearly means."""
+        values = np.ascontiguousarray(values, dtype=float)
+        valid = ~np.isnan(values)
+        counts, totals = self.sums(np.ones(values.shape), valid), self.sums(values, valid)
+        per_year = np.add.reduceat(counts, run_starts(self.year), 1)
+        mean = totals.sum(axis=1) / np.maximum(counts.sum(axis=1), 1)
+        return _means(mean, self.yearly_anomalies(totals, counts), per_year)
+
+
+def _means(mean: Floats, anomalies: Floats, counts: Floats) -> Floats:
+    """Yearly means, free of the bias that a part year takes from its seasons.
+
+    A year with under half the values of the series' fullest year has none.
+    """
+    enough = counts >= np.maximum(counts.max(axis=1, keepdims=True) / 2, 1)
+    with np.errstate(invalid="ignore"):  # infinite values have no mean
+        return np.asarray(mean[:, None] + anomalies / np.where(enough, counts, np.nan))
+
 
 @dataclass(frozen=True)
 class Variables:
@@ -140,6 +159,10 @@ class YearlySums:
         sums.values[rows] = cells.yearly_anomalies(totals, counts)
         with np.errstate(invalid="ignore"):  # infinite values have ranks, but no mean
             self.mean[rows] = totals.sum(axis=1) / block.n_valid
+
+    def means(self) -> Floats:
+        """Return what `Cells.yearly_means` gives, without another pass over the values."""
+        return _means(self.mean, self.sums.values, self.counts)
 
     def _design_sums(self, block: Block) -> tuple[Floats, list[Floats]]:
         """Return the cells' counts; and the years' counts, time, index scores and index values."""

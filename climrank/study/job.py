@@ -77,7 +77,9 @@ def _test_and_write(
             for job, finish in zip(pending, finishers, strict=True):
                 with listening(works[job.path].note):
                     result = finish()
-                results[job.path] = job.write(result, given, works[job.path].notes())
+                results[job.path] = job.write(
+                    result, finish.series(), given, works[job.path].notes()
+                )
         for job in jobs:  # still under the lock, so that each map shows this run's result
             failure_path(job.path.parent, job.scenario.name).unlink(missing_ok=True)
             yield job, results[job.path]

@@ -54,7 +54,7 @@ class Prepared:
         warnings: list[str] = []
         with listening(warnings.append):
             field, covariates = opened.field(scenario), opened.covariates(scenario)
-            plan = make_plan(field, covariates, options)
+            plan = make_plan(field, covariates, options).keeping_years()
         files = sources_of([field, *covariates])
         settings = {
             # Two functions may share a name, so work with one of the user's own is never reused.
@@ -118,13 +118,18 @@ class Prepared:
             warn(warning)
         return result
 
-    def write(self, result: xr.Dataset, given: RunOptions, warnings: list[str]) -> xr.Dataset:
+    def write(
+        self, result: xr.Dataset, series: xr.Dataset | None, given: RunOptions, warnings: list[str]
+    ) -> xr.Dataset:
         result = result.assign_attrs(self._provenance(given, warnings))
         if self._earlier_stamp() is not None:
             self._say_what_is_replaced(result)
         remove_partials(self.path)
         write_result(
-            result, self.path, partial(remove_stale, self.path, self.scenario.options.no_maps)
+            result,
+            self.path,
+            partial(remove_stale, self.path, self.scenario.options.no_maps),
+            series,
         )
         log.info("%s: wrote %s", self.scenario.name, self.path)
         return result

@@ -2,23 +2,25 @@
 
 import threading
 import uuid
-import zipfile
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
+from climrank.analysis.engine import checkpoints
 from climrank.analysis.engine.budget import RESULT_BYTES_PER_SERIES, Budget
 from climrank.analysis.engine.transpose import Graph, Transposer
 from climrank.analysis.plan import Plan, select_steps
 from climrank.analysis.result import FIELD, assemble
 from climrank.analysis.trend import apply_kernel
-from climrank.core.arrays import Floats, Ints, Mask
-from climrank.core.errors import InputError, warn
+from climrank.analysis.yearly import INDEX, YEAR, yearly_series
+from climrank.core.arrays import Floats, Mask
+from climrank.core.errors import warn
 from climrank.core.files import atomic
 from climrank.core.progress import log
 from climrank.stats.resampling import Null
@@ -41,10 +43,49 @@ class Task:
     plan: Plan
     finished: Path
 
+    @property
+    def years(self) -> slice:
+        """The columns that hold yearly means, if any do."""
+        return self.plan.columns.get("yearly", slice(0, 0))
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A task whose blocks are all on disk. Call it for the result."""
+
+    task: Task
+    field: xr.DataArray
+    tested: xr.Variable
+    """The field's series, with time last."""
+    budget: Budget
+    scratch: Path
+
+    def __call__(self) -> xr.Dataset:
+        *shape, n_steps = self.tested.shape
+        plan, n_series = self.task.plan.keeping_years(False), self.tested.size // n_steps
+        rows = _room_for(n_series, plan.width, self.budget, self.scratch)
+        if not _collect(self.task, n_series, rows).all():
+            raise checkpoints.not_arrived(self.task.finished)
+        whole = xr.Variable((*self.tested.dims[:-1], FIELD), rows.reshape(*shape, -1))
+        return assemble(whole, self.field, plan)
+
+    def series(self) -> xr.Dataset | None:
+        """Return the yearly series, if the plan keeps them, as a lazy view of the blocks."""
+        years, dims = self.task.years, self.tested.dims[:-1]
+        if years.start == years.stop or {YEAR, INDEX} & set(dims):
+            return None
+        shape = (*self.tested.shape[:-1], years.stop - years.start)
+        chunks = da.core.normalize_chunks(
+            ("auto",) * len(dims) + (-1,), shape, self.budget.piece_bytes, np.float32
+        )
+        saved = checkpoints.SavedYears(self.task.finished, shape)
+        lazy = da.from_array(saved, chunks, name=False, meta=np.empty(0, np.float32))
+        return yearly_series(xr.Variable((*dims, YEAR), lazy), self.task.plan)
+
 
 def run_blockwise(
     field: xr.DataArray, tasks: list[Task], engine: Engine, scratch: Path, label: str
-) -> list[Callable[[], xr.Dataset]]:
+) -> list[Finished]:
     """Test a lazy field in one or more ways, and read it once. Returns what finishes each."""
     time_dim, budget = tasks[0].plan.time_dim, engine.budget
     steps = max((task.plan.steps for task in tasks), key=len)
@@ -90,29 +131,21 @@ def run_blockwise(
             for i, block in enumerate(blocks):
                 keys.append((name, i))
                 graph[name, i] = (
-                    partial(_save, task.finished.absolute(), block.positions),
+                    partial(
+                        checkpoints.save, task.finished.absolute(), block.positions, task.years
+                    ),
                     (packed.name, i, 0),
                 )
         count = sum(len(block.positions) for block in blocks)
         engine.run(f"{label}: testing {count:,} gridpoints", graph, keys)
 
-    def result(task: Task) -> xr.Dataset:
-        rows = _room_for(n_series, task.plan.width, budget, scratch)
-        if not _collect(task, n_series, rows).all():
-            raise InputError(
-                f"The workers' results did not arrive in {task.finished}. Choose an --output "
-                "folder on a file system that every worker shares."
-            )
-        whole = rows.reshape(*series.shape[:-1], -1)
-        return assemble(xr.Variable((*series.dims[:-1], FIELD), whole), field, task.plan)
-
-    return [partial(result, task) for task in tasks]
+    return [Finished(task, field, series, budget, scratch) for task in tasks]
 
 
 def _collect(task: Task, n_series: int, rows: Floats | None = None) -> Mask:
     """Mark the series that are finished and, if there are `rows`, fill those in."""
     known = np.zeros(n_series, bool)
-    for positions, values in filter(None, map(_load, task.finished.glob("*.npz"))):
+    for positions, values, _ in checkpoints.load(task.finished, "values", "yearly"):
         known[positions] = True
         if rows is not None:
             rows[positions] = values
@@ -134,16 +167,3 @@ def _warm_up(plan: Plan, dtype: np.dtype[Any]) -> None:
     n = len(plan.kernel.decades)
     kernel = replace(plan.kernel, null=Null())
     kernel(np.arange(n).astype(dtype), np.zeros((n, 1)))
-
-
-def _save(folder: Path, positions: Ints, values: Floats) -> None:
-    with atomic(folder / f"{positions[0]}+{len(positions)}.npz") as path, path.open("wb") as file:
-        np.savez(file, positions=positions, values=values)
-
-
-def _load(path: Path) -> tuple[Ints, Floats] | None:
-    try:
-        with np.load(path) as stored:
-            return stored["positions"], stored["values"]
-    except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):
-        return None  # its checksum shows damage, so the block is done again

@@ -38,7 +38,7 @@ _SINGLE_PRECISION_FROM = 200_000
 _OUTSIDE = 255
 
 
-def render_report(rows: list[Row], results: Iterable[xr.Dataset]) -> str:
+def render_report(rows: list[Row], results: Iterable[xr.Dataset], series_of: object = None) -> str:
     """Return the page. `results` is read once, one at a time."""
     sections, maps = [], []
     for result in results:
