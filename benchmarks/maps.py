@@ -119,7 +119,7 @@ def control_runs(folder, years):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--maps", type=int, default=200, help="of daily rain; yearly, 5 times that")
+    parser.add_argument("--maps", type=int, default=100, help="of daily rain; yearly, 3 times that")
     parser.add_argument("--write", action="store_true", help="update docs/calibration.md")
     arguments = parser.parse_args()
     levels = {name: [Case(name, y) for y in LENGTHS] for name in (*DAILY, *YEARLY)}
@@ -135,7 +135,8 @@ def main():
     steep = {f"white, {t} trend × 4": [Case("white", y, t, 4) for y in LENGTHS] for t in SHAPES}
     with ProcessPoolExecutor() as pool:
         jobs = {
-            case: pool.submit(measure, case, arguments.maps * (1 if case.noise in DAILY else 5))
+            # The pooled test's two constants were chosen on seed 0.
+            case: pool.submit(measure, case, arguments.maps * (1 if case.noise in DAILY else 3), 1)
             for cases in (levels | powers | steep).values()
             for case in cases
         }
@@ -148,7 +149,7 @@ def main():
         return f"{title}\n\n{table(['noise', *(f'{y} years' for y in LENGTHS)], body)}"
 
     parts = [
-        f"{arguments.maps} maps for each of A to F, and {5 * arguments.maps:,} for each other row.",
+        f"{arguments.maps} maps for each of A to F, and {3 * arguments.maps:,} for each other row.",
         shown("With no trend, series rejected at 5%, robust / pooled:", levels, "robust", "pooled"),
         shown(
             "With no trend, maps with a rejection anywhere, `fdr_reject` / `finding`:",

@@ -246,6 +246,19 @@ def large(folder):
     )
 
 
+def archive(folder):
+    path = workloads.write_globe(folder / "globe.nc", 20 * 365)
+    load = LOAD.replace("].load", "].sel(lat=slice(-60, 15), lon=slice(270, 330)).load")
+    commands = {
+        "only load the region with xarray": ["-c", load, path],
+        "`climrank run --no-maps`": _run(folder, [path], "--region", "south-america"),
+    }
+    return (
+        "South America from 20 years of a 180 × 288 daily grid (shuffled zlib, a step per chunk):"
+        "\n\n" + table(["", "seconds", "ratio", "peak MB"], _processes(commands, rounds=3))
+    )
+
+
 def gauges(folder):
     rows = []
     for count in (100, 1000):
@@ -270,6 +283,7 @@ PARTS = {
     "customary": customary,
     "process": process,
     "large": large,
+    "archive": archive,
     "gauges": gauges,
 }
 

@@ -62,3 +62,24 @@ def write_gauges(path, count, years):
             values = (8 * rain(rng, len(days))).tolist()
             file.writelines(f"{gauge:05d},{d},{v:.1f}\n" for d, v in zip(days, values, strict=True))
     return str(path)
+
+
+def write_globe(path, days, shape=(180, 288)):
+    """A global grid as CMIP archives hold it: shuffled zlib, a step in each chunk."""
+    rng = np.random.default_rng(0)
+    with netCDF4.Dataset(path, "w") as file:
+        file.synthetic = "true"
+        axes = {
+            "time": np.arange(days),
+            "lat": (np.arange(shape[0]) + 0.5) * 180 / shape[0] - 90,
+            "lon": (np.arange(shape[1]) + 0.5) * 360 / shape[1],
+        }
+        for name, values in axes.items():
+            file.createDimension(name, len(values))
+            file.createVariable(name, "f8", (name,))[:] = values
+        file["time"].setncatts({"units": UNITS, "calendar": "noleap"})
+        pr = file.createVariable("pr", "f4", tuple(axes), "zlib", 1, True, chunksizes=(1, *shape))
+        pr.units = "mm/day"
+        for start in range(0, days, 365):
+            pr[start : start + 365] = rain(rng, (min(days - start, 365), *shape))
+    return str(path)

@@ -14,8 +14,13 @@ if TYPE_CHECKING:
     from climrank.inputs.field import area_means, open_field
     from climrank.inputs.index import read_index
     from climrank.inputs.pressure import soi_from_pressure
-    from climrank.outputs.figures.comparison import plot_scenarios
-    from climrank.outputs.figures.maps import plot_agreement, plot_gain, plot_rejections, plot_slope
+    from climrank.outputs.figures.maps import (
+        plot_agreement,
+        plot_gain,
+        plot_rejections,
+        plot_scenarios,
+        plot_slope,
+    )
     from climrank.outputs.store import open_result
     from climrank.stats.anocova import RankTestResult, rank_anocova, rank_anova
     from climrank.stats.kendall import mann_kendall, pettitt
@@ -43,8 +48,13 @@ _HOMES = {
     "inputs.pressure": ("soi_from_pressure",),
     "outputs.store": ("open_result",),
     "study.api": ("run",),
-    "outputs.figures.comparison": ("plot_scenarios",),
-    "outputs.figures.maps": ("plot_agreement", "plot_gain", "plot_rejections", "plot_slope"),
+    "outputs.figures.maps": (
+        "plot_agreement",
+        "plot_gain",
+        "plot_rejections",
+        "plot_scenarios",
+        "plot_slope",
+    ),
     "study.gridpoint": ("plot_gridpoint",),
     "stats.anocova": ("RankTestResult", "rank_anocova", "rank_anova"),
     "stats.theory": (

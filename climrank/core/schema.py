@@ -217,10 +217,8 @@ class Test:
     direction: str
     level: str
     """The option that holds its level."""
-    label: str
-    """In figures and prose."""
     heading: str
-    """Over its columns in a table."""
+    """Its one name: in tables, figures and prose."""
     prefix: str
     """Before its columns' names in a flat table."""
     columns: tuple[str, ...] = ("rejected", "rising", "falling", "area")
@@ -231,25 +229,25 @@ class Test:
 TESTS: dict[TestName, Test] = {
     "paper": Test(
         *("p_value", "reject", "direction", "alpha"),
-        *("Rank ANOCOVA", "paper's test", ""),
+        *("paper's test", ""),
         columns=("rejected", "not rejected", "not tested"),
     ),
     "robust": Test(
         *("robust_p_value", "robust_reject", "robust_direction", "alpha"),
-        *("Robust rank test", "robust test", "robust"),
+        *("robust test", "robust"),
     ),
     "fdr": Test(
         *("fdr_p_value", "fdr_reject", "robust_direction", "fdr_level"),
-        *("Robust rank test with FDR", "robust test with FDR", "FDR"),
+        *("robust test with FDR", "FDR"),
     ),
     "finding": Test(
         *(None, "finding", "finding", "fdr_level"),
-        *("Pooled test with FDR", "finding", "finding"),
+        *("finding", "finding"),
         columns=("rising", "falling", "break"),
     ),
     "mann-kendall": Test(
         *("mk_p_value", "mk_reject", "mk_s", "alpha"),
-        *("Mann-Kendall", "Mann-Kendall", "MK"),
+        *("Mann-Kendall", "MK"),
         columns=("rejected", "rising", "falling"),
         is_optional=True,
     ),

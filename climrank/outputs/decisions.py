@@ -19,7 +19,13 @@ class Outcome(IntEnum):
     BREAK = 4
 
 
-OUTCOME_LABELS = ("Rising", "Falling", "Not rejected", "Not tested", "A break can explain it")
+OUTCOME_LABELS = (
+    "Significant rise",
+    "Significant fall",
+    "Not significant",
+    "Not tested",
+    "A break can explain it",
+)
 OUTCOME_COLOURS = ("#0072B2", "#D55E00", "#F5EFDC", "#B8B8B8", "#8E6BB0")
 """Okabe and Ito's blue and vermilion, which stay apart in every kind of colour blindness."""
 
@@ -56,6 +62,13 @@ def outcomes(result: xr.Dataset, test: TestName) -> xr.DataArray:
         Outcome.NOT_TESTED,
     )
     return decision.copy(data=np.where(in_region(result), kinds, np.nan))
+
+
+def best_test(result: xr.Dataset) -> TestName:
+    """Return the test to report, among those that ran."""
+    choices: tuple[TestName, ...] = ("finding", "fdr")
+    ran = (t for t in choices if (name := TESTS[t].decision) in result and result[name].count())
+    return next(ran, "paper")
 
 
 def level(result: xr.Dataset, test: TestName) -> float:

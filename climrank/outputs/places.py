@@ -34,11 +34,10 @@ def place_lines(result: xr.Dataset) -> tuple[str, list[list[str]]] | None:
             number(factor * found[k][i], True) for k in ("slope", "slope_low", "slope_high")
         )
         years = f"{found['first_year'][i]:.0f}-{found['last_year'][i]:.0f}"
-        verdict = (
-            OUTCOME_LABELS[int(classes[i])].lower() if found["finding"][i] else "no trend shown"
-        )
+        verdict = OUTCOME_LABELS[int(classes[i])].lower()
         lines.append(
             [name, years, slope, f"{low} to {high}", f"{found['pooled_p_value'][i]:.2g}", verdict]
         )
     off = f"; {len(names) - len(inside)} more lie off the grid" * (len(inside) < len(names))
-    return f"{result.attrs.get('scenario', 'result')}: slopes in {units}{off}", lines
+    units = f"in {units}".replace("in per ", "per ")
+    return f"{result.attrs.get('scenario', 'result')}: slopes {units}{off}", lines

@@ -7,6 +7,8 @@ import xarray as xr
 from climrank.core.axes import lat_lon
 from climrank.core.schema import MIN_YEARS, TESTS, TestName
 from climrank.outputs.decisions import Outcome, level, outcomes
+from climrank.outputs.finding import caveat as caveat
+from climrank.outputs.finding import in_words, is_far_more
 from climrank.outputs.geometry import Geometry
 from climrank.outputs.places import place_lines
 from climrank.outputs.store import is_synthetic, recorded
@@ -47,6 +49,7 @@ class Row:
     published_note: str = ""
     failure: str = ""
     places: tuple[str, list[list[str]]] | None = None
+    finding: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, result: xr.Dataset) -> "Row":
@@ -65,6 +68,7 @@ class Row:
             synthetic=is_synthetic(result),
             synthetic_advice=result.attrs.get("synthetic_advice", ""),
             places=place_lines(result),
+            finding=tuple(in_words(result)),
             published_note=result.attrs.get("published_note", ""),
             published=published and tuple(published),
         )
@@ -109,10 +113,11 @@ def notes(rows: list[Row]) -> list[str]:
         )
     found += [f"{_names(group)}: {text}." for text, group in tested.items()]
     if inflated := [row for row in done if _is_inflated(row)]:
+        best = "finding" if all("finding" in row.counts for row in inflated) else "FDR count"
         found.append(
             f"For {_names(inflated)}, the paper's test rejects far more often than the robust one "
             "because it treats the time steps as independent, which weather is not: report the "
-            "robust count, or the FDR count for a map."
+            f"{best}."
         )
     if short := [row for row in done if "robust" not in row.counts]:
         found.append(
@@ -131,9 +136,8 @@ def notes(rows: list[Row]) -> list[str]:
 def _is_inflated(row: Row) -> bool:
     if "robust" not in row.counts:
         return False
-    paper, robust = row.counts["paper"], row.counts["robust"]
-    excess = paper.rejected - robust.rejected
-    return paper.rejected >= 1.25 * robust.rejected and excess >= max(0.1 * paper.tested, 2)
+    paper = row.counts["paper"]
+    return is_far_more(paper.rejected, row.counts["robust"].rejected, paper.tested)
 
 
 def _names(rows: list[Row]) -> str:

@@ -11,6 +11,7 @@ from climrank.outputs.places import HEADER
 from climrank.outputs.summary import Counts, Row, notes
 
 CAPTION = "Rejection and non-rejection of the hypothesis of no trend"
+WIDTH = 100
 
 _CSV_COUNTS = ("rejected", "not_rejected", "not_tested", "rising", "falling", "area_share", "level")
 _LATEX = {
@@ -54,41 +55,63 @@ def _cell(counts: Counts | None, column: str) -> str:
 
 
 def as_text(rows: list[Row]) -> str:
+    """The findings first, and then the counts, in as many blocks as fit the width."""
     groups, body = layout(rows)
-    table = [[name for _, names in groups for name in names], *body]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    top, lines, start = [], [[] for _ in table], 0  # type: ignore[var-annotated]
-    for heading, names in groups:
-        span = range(start, start + len(names))
-        for line, cells in zip(lines, table, strict=True):
-            line.append(
-                " ".join(
-                    cells[i].rjust(widths[i]) if i else cells[i].ljust(widths[i]) for i in span
-                )
-            )
-        top.append(heading.center(len(lines[0][-1])))
-        start = span.stop
-    drawn = [" | ".join(parts).rstrip() for parts in (top, *lines)]
-    drawn.insert(2, "-+-".join("-" * len(part) for part in lines[0]))
-    below = [
-        textwrap.fill(note, 100, break_long_words=False, break_on_hyphens=False)
-        for note in notes(rows)
+    cells = iter(zip(*body, strict=True))
+    names, *blocks = (_block(heading, {n: next(cells) for n in ns}) for heading, ns in groups)
+    if any(row.published for row in rows):
+        blocks.insert(1, blocks.pop())
+    tables = [[names]]
+    for block in blocks:
+        if len(tables[-1]) > 1 and sum(len(b[0]) + 3 for b in tables[-1]) + len(block[0]) > WIDTH:
+            tables.append([names])
+        tables[-1].append(block)
+    drawn = [
+        "\n".join(
+            ("-+-" if i == 2 else " | ").join(parts).rstrip()
+            for i, parts in enumerate(zip(*table, strict=True))
+        )
+        for table in tables
     ]
-    places = [line for row in rows if row.places for line in _places_as_text(*row.places)]
-    return "\n".join([*places, CAPTION, "", *drawn, "", *below]) + "\n"
+    findings = [_filled(f"{r.scenario}. {' '.join(r.finding)}") for r in rows if r.finding]
+    places = [_places_as_text(*row.places) for row in rows if row.places]
+    below = "\n".join(map(_filled, notes(rows)))
+    return "\n\n".join([*findings, *places, CAPTION, *drawn, below]) + "\n"
 
 
-def _places_as_text(title: str, lines: list[list[str]]) -> list[str]:
-    table = [HEADER, *([cells[0][:30], *cells[1:]] for cells in lines)]
+def _filled(text: str) -> str:
+    return textwrap.fill(text, WIDTH, break_long_words=False, break_on_hyphens=False)
+
+
+def _clipped(name: str, width: int) -> str:
+    """Keep both ends: long names differ, and carry their marks, at the end."""
+    return name if len(name) <= width else f"{name[: width // 3]}…{name[width // 3 + 1 - width :]}"
+
+
+def _block(heading: str, columns: dict[str, tuple[str, ...]]) -> list[str]:
+    """Return lines of one length: the heading, the columns' names, a rule and the rows."""
+    padded = []
+    for name, cells in columns.items():
+        column = [name, *(_clipped(cell, 60) for cell in cells)]
+        width = max(map(len, column))
+        padded.append([cell.rjust(width) if heading else cell.ljust(width) for cell in column])
+    top, *lines = (" ".join(parts) for parts in zip(*padded, strict=True))
+    width = max(len(top), len(heading))
+    return [heading.center(width), top.rjust(width), "-" * width, *(x.rjust(width) for x in lines)]
+
+
+def _places_as_text(title: str, lines: list[list[str]]) -> str:
+    table = [HEADER, *lines]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    widths[0] = min(widths[0], max(WIDTH - sum(widths[1:]) - 10, 12))
     drawn = (
         "  ".join(
-            f"{cell:{side}{width}}"
+            f"{_clipped(cell, width):{side}{width}}"
             for cell, side, width in zip(cells, "<<>>><", widths, strict=True)
         ).rstrip()
         for cells in table
     )
-    return [title, "", *drawn, ""]
+    return "\n".join([_filled(title), "", *drawn])
 
 
 def as_csv(rows: list[Row]) -> str:
@@ -96,7 +119,7 @@ def as_csv(rows: list[Row]) -> str:
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(table[0])
-    writer.writerows(map(_csv_cell, cells.values()) for cells in table)
+    writer.writerows(map(csv_cell, cells.values()) for cells in table)
     return out.getvalue()
 
 
@@ -128,7 +151,7 @@ def _csv_row(row: Row) -> dict[str, object]:
     }
 
 
-def _csv_cell(value: object) -> object:
+def csv_cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str):  # a spreadsheet would run these as formulas

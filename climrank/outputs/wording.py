@@ -64,13 +64,19 @@ def subject(result: xr.Dataset) -> str:
     return f"{_series(result)}, {span}, {adjusted}{lead}"
 
 
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def describe_test(result: xr.Dataset, test: TestName) -> str:
-    label = (
-        TESTS[test].label
-        if covariate_names(result)
-        else TESTS[test].label.replace("ANOCOVA", "ANOVA")
-    )
-    return f"{label} at the {100 * level(result, test):g}% level"
+    source = " (Sen et al. 2013)" * (test == "paper")
+    return f"{capital(TESTS[test].heading)}{source}, {100 * level(result, test):g}% level"
+
+
+def position(lat: float, lon: float, digits: int = 2) -> str:
+    lon = (lon + 180) % 360 - 180
+    north, east = "SN"[int(lat >= 0)], "WE"[int(lon >= 0)]
+    return f"{abs(lat):.{digits}f}°{north} {abs(lon):.{digits}f}°{east}"
 
 
 def slope_scale(result: xr.Dataset) -> tuple[float, str]:
@@ -141,7 +147,16 @@ def methods(result: xr.Dataset) -> tuple[str, list[str]]:
         "tested the trend in those projections with Student's t. The same regression on the "
         f"values gave the slope and its {100 * options['confidence']:g}% interval. The false "
         f"discovery rate over the tested gridpoints was held at {options['fdr_level']:g} "
-        "(Benjamini and Hochberg 1995; Wilks 2016). Computations used climrank "
-        f"{result.attrs['climrank_version']}."
+        "(Benjamini and Hochberg 1995; Wilks 2016)."
     )
+    if "finding" in result:
+        if result["pooled_series"] > 0:
+            sentences.append(
+                "For the trends that we report, each series was tested under a set of noise "
+                "models, from white to long memory, weighted by their fit to it and their shares "
+                f"among all {int(result['pooled_series']):,} series, at the same false discovery "
+                "rate."
+            )
+        sentences.append("Trends that a step in the record could explain were set apart.")
+    sentences.append(f"Computations used climrank {result.attrs['climrank_version']}.")
     return " ".join(sentences), list(REFERENCES.values())

@@ -21,10 +21,10 @@ CANDIDATES = (
     *(Noise(1, hurst=hurst) for hurst in (0.6, 0.7, 0.8, 0.9)),
 )
 N_RIPPLES = 8
-_PRIOR_SERIES = 0.5
+_PRIOR_SERIES = 0.08
 """Independent series' worth of weight that is spread evenly over the candidates."""
 _LEAST_SPREAD = 0.005
-_PARSIMONY = 1.03
+_PARSIMONY = 1.06
 """Above 1, the shares gather on a few candidates, and not on all that the map cannot tell apart."""
 _MOST_LEARNERS = 20_000
 _ROUNDS = 120

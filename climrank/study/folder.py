@@ -13,7 +13,7 @@ from climrank.core.files import locked, remove_partials, write_whole
 from climrank.core.progress import log
 from climrank.outputs.ownership import is_ours, require_ours
 from climrank.outputs.report.page import render_report
-from climrank.outputs.store import read_result, result_attributes
+from climrank.outputs.store import read_result, read_series, result_attributes
 from climrank.outputs.summary import Row
 from climrank.outputs.tables import TABLE_FORMATS
 from climrank.study.workspace import STATE
@@ -70,9 +70,11 @@ def write_map(result: xr.Dataset, result_path: Path) -> None:
         return
     # Matplotlib and Cartopy take a second to load, which a run with no maps is spared.
     from climrank.outputs.figures.figure import save
-    from climrank.outputs.figures.maps import plot_rejections
+    from climrank.outputs.figures.look import Look
+    from climrank.outputs.figures.maps import overview
+    from climrank.outputs.figures.panels import draw
 
-    save(plot_rejections(result), path)
+    save(draw(overview(result), Look(is_for_file=True))[0], path)
     log.info("%s: wrote %s", result_path.stem, path)
 
 
@@ -132,7 +134,9 @@ class Summary:
             texts = {f"summary.{suffix}": render(rows) for suffix, render in TABLE_FORMATS.items()}
             if with_report:
                 results = (self._result(row.scenario) for row in rows if row.counts)
-                texts[REPORT] = render_report(rows, results)
+                texts[REPORT] = render_report(
+                    rows, results, lambda name: read_series(folder / f"{name}.nc")
+                )
             for name, text in texts.items():
                 remove_partials(folder / name)
                 write_whole(folder / name, text)

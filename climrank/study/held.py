@@ -53,4 +53,5 @@ def in_pieces(field: xr.DataArray, piece_bytes: int) -> xr.DataArray:
         before = tuple(stored.get(d, n if i else 1) for i, (d, n) in enumerate(field.sizes.items()))
     chunks = normalize_chunks(tuple(sizes.values()), field.shape, piece_bytes, field.dtype, before)
     # Without a token, xarray would hash all the values.
-    return field.chunk(dict(zip(field.dims, chunks, strict=True)), token=uuid.uuid4().hex)
+    pieces = field.chunk(dict(zip(field.dims, chunks, strict=True)), token=uuid.uuid4().hex)
+    return pieces.assign_coords(field.coords)

@@ -65,7 +65,7 @@ def simulate(
     writer.writerows(records)
     write_whole(output / "simulation.csv", table.getvalue())
     for number, ax in power_figures(records):
-        save(ax, output / f"figure{number}.png")
+        save(ax, output / f"figure{number}.png", crop=True)
     return f"{_levels(records)}\nWrote simulation.csv and figure1.png to figure7.png in {output}"
 
 

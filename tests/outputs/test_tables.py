@@ -29,7 +29,7 @@ def test_an_inflated_count_is_explained(robust, explained):
         test: Counts(n, 0, 100 - n, 0, None, 0.05)
         for test, n in (("paper", 80), ("robust", robust))
     }
-    assert any("report the robust count" in note for note in notes([Row("a", counts)])) == explained
+    assert any("rejects far more often" in note for note in notes([Row("a", counts)])) == explained
 
 
 def test_published_counts_never_stand_beside_synthetic_ones():

@@ -10,31 +10,22 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PatchCollection
 from matplotlib.colors import Colormap, ListedColormap, Normalize
-from matplotlib.legend import Legend
-from matplotlib.patches import Patch, PathPatch
+from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import FixedLocator, MaxNLocator
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.ticker import FixedLocator
 
 from climrank.core.arrays import Floats, Mask
 from climrank.core.errors import InputError
 from climrank.core.sphere import edges, unit_vectors
-from climrank.outputs.figures.figure import (
-    COLUMN_WIDTH,
-    FONT_SIZE,
-    PLAIN,
-    as_plain_text,
-    new_figure,
-)
+from climrank.outputs.figures.text import FONT_SIZE, as_plain
 from climrank.outputs.geometry import Geometry, shape_parts
 from climrank.outputs.outlines import outlines, visible_lines
 from climrank.outputs.places import MOST_NAMED
 
 _MERIDIAN_STEPS = (0.05, 0.1, 0.25, 0.5, 1, 2, 3, 5, 10, 20, 30, 60)
-_LEFT, _RIGHT, _ABOVE, _BELOW = 0.42, 0.1, 0.8, 1.0
-"""Inches around a map."""
-_MOST_DOTS_ACROSS = 60
+_DOT_SPACING = 3.5
+"""Points."""
 _REGIONAL = 0.3
 """The cosine of the largest distance from its centre at which a grid counts as regional."""
 
@@ -87,36 +78,15 @@ class Projected:
         return float((top - bottom) / (right - left))
 
 
-def new_panels(grids: list[Projected], columns: int, width: float) -> list[Axes]:
-    """Make a figure of maps, each `width` inches wide with its labels, with room for the text."""
-    rows = -(-len(grids) // columns)
-    inner = width - _LEFT - _RIGHT
-    height = inner * min(max(grid.aspect for grid in grids), 1.5)
-    size = np.array([columns * width, rows * (height + _ABOVE) + _BELOW])
-    figure = new_figure(*size)
-    panels = []
-    for i, grid in enumerate(grids):
-        corner = [
-            i % columns * width + _LEFT,
-            (rows - 1 - i // columns) * (height + _ABOVE) + _BELOW,
-        ]
-        panels.append(
-            figure.add_axes((*(corner / size), *([inner, height] / size)), projection=grid.crs)
-        )
-    return panels
-
-
 class BaseMap:
     """Axes with outlines and gridlines, on which a grid's values can be drawn."""
 
     ax: Any
 
-    def __init__(self, geometry: Geometry, ax: Axes | None) -> None:
+    def __init__(self, geometry: Geometry, ax: Axes) -> None:
         self._geometry = geometry
         self._grid = grid = Projected(geometry)
-        if ax is None:
-            (ax,) = new_panels([grid], 1, COLUMN_WIDTH)
-        elif not isinstance(ax, GeoAxes):
+        if not isinstance(ax, GeoAxes):
             ax = _as_geoaxes(ax, grid.crs)
         self.ax = ax
         self._is_native = self.ax.projection == grid.crs
@@ -130,27 +100,64 @@ class BaseMap:
         self.ax.set_autoscale_on(False)
         self._draw_outlines()
         self._draw_gridlines()
-        self.label_places()
 
     def _draw_outlines(self) -> None:
-        projection = self.ax.projection
-        box = (*self.ax.get_xlim(), *self.ax.get_ylim())
-        weight = (
-            0.6 if box[1] - box[0] > np.ptp(projection.x_limits) / 2 else 1
-        )  # thinner worldwide
+        is_worldwide = np.ptp(self.ax.get_xlim()) > np.ptp(self.ax.projection.x_limits) / 2
         for name, colour, width in (("borders", "#555555", 0.25), ("coasts", "black", 0.45)):
-            points = projection.transform_points(ccrs.PlateCarree(), *outlines()[name].T)[:, :2]
-            lines = visible_lines(points, box, np.ptp(projection.x_limits) / 8)
-            self.ax.plot(
-                *lines.T,
-                c=colour,
-                lw=width * weight,
-                transform=self.ax.transData,
-                zorder=3,
-                label=f"_{name}",
-            )
+            self._draw_lines(outlines()[name], name, colour, width * (0.6 if is_worldwide else 1))
+
+    def _draw_lines(self, lon_lat: Floats, name: str, colour: str, width: float) -> None:
+        projection, box = self.ax.projection, (*self.ax.get_xlim(), *self.ax.get_ylim())
+        if isinstance(projection, ccrs.PlateCarree):
+            shift = projection.transform_point(0, 0, ccrs.PlateCarree())[0]
+            points = np.c_[(lon_lat[:, 0] + shift + 180) % 360 - 180, lon_lat[:, 1]]
+        else:
+            points = projection.transform_points(ccrs.PlateCarree(), *lon_lat.T)[:, :2]
+        lines = visible_lines(points, box, np.ptp(projection.x_limits) / 8)
+        style = {"c": colour, "lw": width, "zorder": 3, "label": f"_{name}"}
+        self.ax.plot(*lines.T, transform=self.ax.transData, **style)
+
+    def draw_shapes(self, shapes: Any) -> None:
+        """Draw the user's own outlines."""
+        import shapely
+
+        parts = shapely.get_parts(shapes if isinstance(shapes, shapely.Geometry) else list(shapes))
+        lines = [*shapely.get_rings(parts), *(p for p in parts if p.geom_type == "LineString")]
+        if not lines:
+            raise InputError("The outlines hold no polygon or line. Give some that do.")
+        gap = np.full((1, 2), np.nan)
+        pieces = [shapely.get_coordinates(line) for line in shapely.segmentize(lines, 1)]
+        points = np.concatenate([part for piece in pieces for part in (piece, gap)])
+        self._draw_lines(points, "own", "black", 0.6)
+
+    def _draw_ticks(self, most: int) -> None:
+        """In longitude and latitude, plain ticks do what Cartopy's do in a tenth of the time."""
+        centre = -self.ax.projection.transform_point(0, 0, ccrs.PlateCarree())[0]
+        self.ax.apply_aspect()
+        across = np.ptp(self.ax.get_xlim())
+        step = next((step for step in _MERIDIAN_STEPS if across / step <= most), 120)
+        for axis, (low, high), shift, sides in (
+            (self.ax.xaxis, self.ax.get_xlim(), centre, "WE"),
+            (self.ax.yaxis, self.ax.get_ylim(), 0, "SN"),
+        ):
+            gap = min(step, 30) if sides == "SN" else step
+            inset = 0.04 * across * (sides == "WE")
+            first, last = np.ceil((low + shift + inset) / gap), (high + shift - inset) / gap
+            ticks = np.arange(first, np.floor(last) + 1) * gap
+            signed = ((ticks + 180) % 360 - 180).round(3)
+            labels = [f"{abs(v):g}°{sides[int(v > 0)] * int(0 < abs(v) < 180)}" for v in signed]
+            axis.set_visible(True)
+            axis.set_ticks(ticks - shift, labels)
+        self.ax.tick_params(labelsize=FONT_SIZE, length=0, pad=3)
+        self.ax.grid(linewidth=0.25, color="#444444", alpha=0.5, linestyle=(0, (3, 3)))
+        self.ax.set_axisbelow(False)
 
     def _draw_gridlines(self) -> None:
+        self.ax.apply_aspect()
+        most = int(np.clip(self.ax.bbox.width / self.ax.figure.dpi / 0.5, 2, 6))
+        if isinstance(self.ax.projection, ccrs.PlateCarree):
+            self._draw_ticks(most)
+            return
         lines = self.ax.gridlines(
             draw_labels={"bottom": "x", "left": "y"},
             linewidth=0.25,
@@ -165,12 +172,11 @@ class BaseMap:
             ypadding=3,
         )
         lines.xlabel_style = lines.ylabel_style = {"size": FONT_SIZE}
-        if isinstance(self.ax.projection, ccrs.PlateCarree):
-            span = np.ptp(self.ax.get_xlim())
-            step = next((step for step in _MERIDIAN_STEPS if span / step <= 5), 90)
-            lines.xlocator = FixedLocator(np.arange(step - 180, 180 + step / 2, step).tolist())
+        west, east = self._geometry.longitude_span()
+        step = next((step for step in _MERIDIAN_STEPS if (east - west) / step <= most), 60)
+        lines.xlocator = FixedLocator(np.arange(step - 180, 180 + step / 2, step).tolist())
 
-    def fill(self, values: Floats, cmap: Colormap, norm: Normalize) -> ScalarMappable:
+    def fill(self, values: Floats, cmap: Colormap, norm: Any) -> ScalarMappable:
         """Colour cells, or dots where the grid has no cells. NaN stays empty."""
         grid = self._grid
         style: dict[str, Any] = {"cmap": cmap, "norm": norm, "transform": self._transform}
@@ -232,16 +238,15 @@ class BaseMap:
                     if " " in geometry.labels[i]
                     else geometry.labels[i][:24],
                     (grid.x[i], grid.y[i]),
-                    (x, y / (1 if geometry.outlines is None else 2)),
+                    (x, y * (1 if geometry.outlines is None else 0.7)),
                     textcoords="offset points",
                     ha=ha,
                     va=va,
                     fontsize=FONT_SIZE - 1.5,
                     path_effects=[withStroke(linewidth=1.2, foreground="white")],
                     zorder=6,
-                    **PLAIN,
                 )
-                box = text.get_window_extent()
+                box = as_plain(text).get_window_extent()
                 fits = self.ax.bbox.contains(*box.min) and self.ax.bbox.contains(*box.max)
                 if fits and not any(
                     box.overlaps(other)
@@ -255,59 +260,37 @@ class BaseMap:
     def fill_classes(self, classes: Floats, colours: tuple[str, ...]) -> None:
         self.fill(classes, ListedColormap(colours), Normalize(-0.5, len(colours) - 0.5))
 
-    def stipple(self, where: Mask) -> None:
-        """Put a dot on the centre of marked cells; on a fine grid, of every few."""
-        shown = np.zeros_like(where)
-        stride = 1 if where.ndim == 1 else -(-max(where.shape) // _MOST_DOTS_ACROSS)
-        thinned = tuple(slice(min(stride, size) // 2, None, stride) for size in where.shape)
-        shown[thinned] = where[thinned]
-        size = 5 if where.ndim == 1 else float(np.clip(110 * stride / max(where.shape), 1.5, 6))
+    def stipple(self, where: Mask, is_dark: Mask, marker: str = "o") -> None:
+        """Mark cells, in white where they are dark. On a fine grid, one of every few."""
+        across = self.ax.bbox.width * 72 / self.ax.figure.dpi
+        shown, size = where, 4.0 if self._geometry.outlines is not None else 2.4
+        if where.ndim == 2:
+            cell = across / where.shape[1]
+            stride = int(np.ceil(_DOT_SPACING / cell))
+            shown, size = _thinned(where, stride), float(np.clip(0.3 * cell * stride, 1.3, 2.6))
         self.ax.scatter(
             self._grid.x[shown],
             self._grid.y[shown],
-            size,
-            "black",
-            edgecolors="white",
-            linewidths=0.15,
+            (size * (1 if marker == "o" else 1.6)) ** 2,
+            np.where(is_dark[shown], "white", "black"),
+            marker=marker,
+            linewidths=0 if marker == "o" else 0.5,
             transform=self._transform,
-            zorder=5,
-            label="_stippling",
+            zorder=7,
+            label="_stippling" if marker == "o" else "_breaks",
         )
 
-    def _below(self, points: float) -> Any:
-        return self.ax.transAxes + ScaledTranslation(
-            0, -points / 72, self.ax.figure.dpi_scale_trans
-        )
 
-    def legend(self, handles: list[Any], points_below: float = 13) -> Legend:
-        legend: Legend = self.ax.legend(
-            handles=handles,
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            ncols=2,
-            frameon=False,
-            bbox_transform=self._below(points_below),
-            fontsize=FONT_SIZE,
-            handlelength=1.2,
-            columnspacing=1.2,
-            borderaxespad=0,
-        )
-        as_plain_text(legend)
-        return legend
-
-    def colour_bar(self, drawn: ScalarMappable, label: str, extend: str) -> None:
-        self.ax.apply_aspect()
-        height = 7 / 72 * self.ax.figure.dpi / self.ax.bbox.height
-        slot = self.ax.inset_axes((0.05, -height, 0.9, height), transform=self._below(16))
-        bar = self.ax.figure.colorbar(drawn, cax=slot, orientation="horizontal", extend=extend)
-        bar.locator = MaxNLocator(5)
-        bar.ax.tick_params(labelsize=FONT_SIZE, length=2, pad=1.5)
-        bar.ax.xaxis.get_offset_text().set_fontsize(FONT_SIZE)
-        bar.set_label(label, fontsize=FONT_SIZE, labelpad=2, **PLAIN)
-
-
-def swatch(colour: str, label: str) -> Patch:
-    return Patch(facecolor=colour, edgecolor="#555555", linewidth=0.4, label=label)
+def _thinned(where: Mask, stride: int) -> Mask:
+    """Keep, of each block's marked cells, the one nearest to the block's centre."""
+    rows, columns = np.nonzero(where)
+    off_centre = np.hypot(rows % stride - (stride - 1) / 2, columns % stride - (stride - 1) / 2)
+    order = np.argsort(off_centre, kind="stable")
+    block = rows // stride * where.shape[1] + columns // stride
+    kept = order[np.unique(block[order], return_index=True)[1]]
+    shown = np.zeros_like(where)
+    shown[rows[kept], columns[kept]] = True
+    return shown
 
 
 def _as_geoaxes(ax: Axes, crs: ccrs.Projection) -> Axes:

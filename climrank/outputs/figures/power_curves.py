@@ -6,7 +6,9 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from climrank.outputs.figures.figure import COLUMN_WIDTH, FONT_SIZE, new_figure, wrapped
+from climrank.outputs.figures.figure import new_figure
+from climrank.outputs.figures.look import COLUMN_WIDTH
+from climrank.outputs.figures.text import FONT_SIZE, wrapped
 
 Record = dict[str, Any]
 
@@ -74,7 +76,7 @@ def _draw(
     records: list[Record], title: str, panels: dict[str, list[_Curve]], legend_title: str | None
 ) -> Axes:
     designs = list(dict.fromkeys(record["design"] for record in records))
-    figure = new_figure(COLUMN_WIDTH * len(designs), 4.8)
+    figure = new_figure(COLUMN_WIDTH * len(designs), 4.8, is_for_file=True)
     figure.set_layout_engine("constrained")
     grid = figure.subplots(2, len(designs), sharex=True, squeeze=False)
     for row, (heading, curves) in zip(grid, panels.items(), strict=True):
@@ -102,7 +104,8 @@ def _draw(
         f"Synthetic data, {records[0]['replications']:,} replications, Wilcoxon scores. Grey: the "
         "5% level."
     )
-    figure.suptitle(wrapped([title, note], COLUMN_WIDTH * len(designs)), fontsize=FONT_SIZE + 0.5)
+    lines = wrapped([title, note], COLUMN_WIDTH * len(designs) - 0.4)
+    figure.suptitle("\n".join(lines), fontsize=FONT_SIZE + 0.5)
     figure.legend(
         *grid[0, 0].get_legend_handles_labels(),
         loc="outside lower center",

@@ -41,11 +41,9 @@ def geojson(path, shapes):
 
 def on_a_mesh(field, shape):
     west, south, east, north = shape.bounds
-    x, y = np.meshgrid(  # 0.02° apart, and never across a cell's edge
-        *(
-            (np.arange(np.floor(50 * a), 50 * b) + 0.5) / 50
-            for a, b in ((west, east), (south, north))
-        )
+    n = 50 * max(int(15 / max(east - west, north - south)), 1)
+    x, y = np.meshgrid(  # 0.02° apart or less, and never across a cell's edge
+        *((np.arange(np.floor(n * a), n * b) + 0.5) / n for a, b in ((west, east), (south, north)))
     )
     weights = np.cos(np.deg2rad(y)) * shapely.contains_xy(shape, x, y)
     rows = np.abs(y[:, :1] - field.lat.values).argmin(axis=1)

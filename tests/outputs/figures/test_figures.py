@@ -24,6 +24,7 @@ def colours_at(ax, lon, lat):
     """The drawn colours at places, with the lines hidden."""
     for artist in [*ax.lines, *ax.artists]:
         artist.remove()
+    ax.grid(False)
     ax.figure.set_dpi(200)
     ax.figure.canvas.draw()
     image = np.asarray(ax.figure.canvas.buffer_rgba())[::-1, :, :3] / 255
@@ -49,7 +50,7 @@ def test_each_gridpoint_has_its_colour_at_its_place(kind):
     ax = climrank.plot_rejections(found)
     assert_drawn_in_place(ax, found)
     rising = int(((found.reject == 1) & (found.direction == 1)).sum())
-    assert ax.get_legend().get_texts()[0].get_text() == f"Rising ({rising})"
+    assert ax.get_legend().get_texts()[0].get_text() == f"Significant rise ({rising})"
     assert "adjusted for SOI".lower() in ax.get_title().replace("\n", " ").lower()
 
 
@@ -117,7 +118,7 @@ def test_agreement():
 def test_gridpoint_story_shows_yearly_means_and_the_slope():
     rain = FIELDS["regional"]()
     ax = climrank.plot_gridpoint(rain, samples.index(), at=(-60.2, 8.3))
-    series, trend = ax.lines
+    series, trend = ax.lines[:2]
     np.testing.assert_allclose(
         series.get_ydata(), rain.sel(lat=8, lon=300).groupby("time.year").mean(), rtol=1e-6
     )
@@ -129,7 +130,7 @@ def test_gridpoint_story_shows_yearly_means_and_the_slope():
 def test_synthetic_results_are_stamped_and_names_stay_text():
     ax = climrank.plot_rejections(result(name=r"$\bad{ 50%$").assign_attrs(synthetic="true"))
     ax.figure.canvas.draw()
-    assert [text.get_text() for text in ax.texts] == ["SYNTHETIC DATA"]
+    assert ax.texts[0].get_text() == "SYNTHETIC DATA"
 
 
 @pytest.mark.parametrize(
@@ -164,7 +165,6 @@ def test_areas_cover_the_sphere():
 )
 def test_plot_command(here, own_data, arguments, name, start):
     assert samples.climrank("run", *own_data, "--no-maps") == 0
-    if "gridpoint" not in arguments:
-        (here / "rain.nc").unlink()
+    (here / "rain.nc").unlink()
     assert samples.climrank("plot", "maps", *arguments.split()) == 0
     assert (here / "maps" / name).read_bytes().startswith(start)

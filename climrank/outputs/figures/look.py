@@ -1,0 +1,52 @@
+"""What a user may change in a figure."""
+
+import math
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.colors import Colormap
+
+from climrank.core.errors import InputError, unknown
+
+COLUMN_WIDTH = 3.5
+"""Inches: one column of a journal. Type is sized for printing at this width."""
+
+
+@dataclass(frozen=True)
+class Look:
+    title: str | None = None
+    """Replaces the heading; empty for none."""
+    limit: float | None = None
+    """Where the colour scale ends."""
+    cmap: str | Colormap | None = None
+    size: float | tuple[float, float] | None = None
+    """The width, or the width and the height, in inches."""
+    outlines: Any = None
+    """Shapely geometries in longitude and latitude, to draw over the map."""
+    is_for_file: bool = False
+    """Such a figure is not made through pyplot, which is slow to load."""
+
+    def __post_init__(self) -> None:
+        if self.limit is not None and not 0 < self.limit < math.inf:
+            raise InputError(f"The colour limit must be above 0, not {self.limit:g}.")
+        if isinstance(self.cmap, str) and self.cmap not in mpl.colormaps:
+            raise unknown("colour map", self.cmap, list(mpl.colormaps))
+        if len(self._sides) > 2 or not all(2 <= side <= 40 for side in self._sides):
+            raise InputError("A figure's size is in inches, from 2 to 40, as in 7 or 7x4.")
+        if isinstance(self.outlines, str | PathLike):
+            raise InputError("In Python, outlines are Shapely geometries, as in a GeoSeries.")
+
+    @property
+    def _sides(self) -> tuple[float, ...]:
+        if self.size is None:
+            return ()
+        return (self.size,) if isinstance(self.size, int | float) else tuple(self.size)
+
+    def width(self, default: float) -> float:
+        return self._sides[0] if self._sides else default
+
+    @property
+    def height(self) -> float | None:
+        return self._sides[1] if len(self._sides) == 2 else None
