@@ -2,6 +2,7 @@
 
 import sys
 
+from climrank.pipelines.export import export
 from climrank.pipelines.fetch import fetch
 from climrank.pipelines.flags import application
 from climrank.pipelines.inspect import inspect
@@ -12,7 +13,7 @@ from climrank.pipelines.simulate import simulate
 from climrank.pipelines.submit import submit
 from climrank.pipelines.summary import summary
 
-app = application([run, inspect, plot, summary, fetch, submit, simulate])
+app = application([run, inspect, plot, summary, export, fetch, submit, simulate])
 
 
 def execute(arguments: list[str]) -> int:

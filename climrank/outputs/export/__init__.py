@@ -1,0 +1,1 @@
+"""A result for spreadsheets and GIS: CSV, GeoJSON and GeoTIFF."""

@@ -1,0 +1,33 @@
+"""CSV: a row for each series."""
+
+import csv
+from pathlib import Path
+
+import xarray as xr
+
+from climrank.outputs.export.content import description, rows, synced
+from climrank.outputs.tables import csv_cell
+
+POINT = "_WKT_EPSG_4326"
+"""From this name GDAL learns the geometry and its coordinate system, with no file beside."""
+
+
+def write(result: xr.Dataset, path: Path) -> None:
+    version = description(result)["climrank_version"]
+    with synced(path) as file:
+        writer = csv.writer(file)
+        for i, row in enumerate(rows(result)):
+            if "lat" in row and "lon" in row:
+                lon, lat = row["lon"], row["lat"]
+                row[POINT] = None if None in (lon, lat) else f"POINT ({lon} {lat})"
+            row["climrank_version"] = version
+            if i == 0:
+                writer.writerow(map(csv_cell, row))
+            # Numbers keep all their digits.
+            writer.writerow([csv_cell(v) if isinstance(v, str | bool) else v for v in row.values()])
+
+
+def is_ours(path: Path) -> bool:
+    with path.open("rb") as file:
+        header = file.readline(2**16)
+    return header.startswith(b"scenario,") and header.endswith(b",climrank_version\r\n")
