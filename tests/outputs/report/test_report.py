@@ -5,6 +5,7 @@ import xarray as xr
 from playwright.sync_api import expect, sync_playwright
 
 from climrank import trend_test
+from climrank.outputs.decisions import OUTCOME_LABELS, Outcome
 from climrank.outputs.geometry import Geometry
 from climrank.outputs.store import write_result
 from climrank.outputs.wording import methods
@@ -24,7 +25,7 @@ def report(tmp_path_factory):
     for kind in KINDS:
         write_result(result(kind), folder / f"{kind}.nc")
     write_result(
-        result().assign_attrs(variable="</script><script>alert(2)</script>"),
+        result().assign_attrs(series="</script><script>alert(2)</script>"),
         folder / f"{HOSTILE}.nc",
     )
     assert samples.climrank("summary", folder) == 0
@@ -46,7 +47,7 @@ def choose(page, name):
 
 
 @pytest.mark.parametrize("kind", KINDS[:-1])
-def test_values_under_the_pointer_equal_the_netcdf(report, kind):
+def test_values_of_a_clicked_place_equal_the_netcdf(report, kind):
     page, folder = report
     choose(page, kind)
     stored = xr.load_dataset(folder / f"{kind}.nc")
@@ -59,8 +60,9 @@ def test_values_under_the_pointer_equal_the_netcdf(report, kind):
         (float(point.lon) - west) % 360 / (east - west),
         (north - float(point.lat)) / (north - south),
     )
-    page.locator("#map").hover(position={"x": x * box["width"], "y": y * box["height"]})
-    shown = dict(row.split("\t") for row in page.locator("#values tr").all_inner_texts())
+    page.locator("#map").click(position={"x": x * box["width"], "y": y * box["height"]})
+    cells = (page.locator(f"#values {cell}").all_text_contents() for cell in ("th", "td"))
+    shown = dict(zip(*cells, strict=True))
     for name in ("statistic", "p_value", "robust_p_value", "fdr_p_value", "slope", "n_valid"):
         assert float(shown[name].split()[0]) == pytest.approx(float(point[name]), rel=1e-5, abs=0)
     assert shown["status"] == "tested"
@@ -71,11 +73,11 @@ def test_switching_tests(report):
     choose(page, "regional")
     stored = xr.load_dataset(folder / "regional.nc")
     for test, name in (("paper", "reject"), ("robust", "robust_reject"), ("fdr", "fdr_reject")):
-        page.select_option("#test", test)
+        page.select_option("#layer", test)
         expect(page.locator("#legend")).to_contain_text(
-            f"Not rejected ({int((stored[name] == 0).sum())})"
+            f"{OUTCOME_LABELS[Outcome.NOT_REJECTED]} ({int((stored[name] == 0).sum())})"
         )
-    page.select_option("#test", "slope")
+    page.select_option("#layer", "slope")
     expect(page.locator("#legend")).to_contain_text("mm/day per decade")
     choose(page, "none tested")
     page.click("#zoom-in")

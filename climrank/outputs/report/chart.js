@@ -1,0 +1,96 @@
+// A yearly series with its trend and break, over a panel for each covariate.
+
+const INK = { series: "#333", index: "#00795a", grid: "#e2e2e2", alert: "#b00020" };
+const MARGIN = { left: 50, right: 14, top: 20 };
+
+function drawn(tag, attributes, ...children) {
+  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  made.append(...children);
+  return made;
+}
+
+function ticks(low, high, most, least = 0) {
+  const power = 10 ** Math.floor(Math.log10((high - low) / most));
+  const gap = Math.max([1, 2, 5, 10].map((k) => k * power).find((g) => (high - low) / g <= most), least);
+  const first = Math.ceil(low / gap);
+  return Array.from({ length: Math.floor(high / gap) - first + 1 }, (_, i) => Number(((first + i) * gap).toPrecision(12)));
+}
+
+// Draws one panel between two heights, and returns its scale. It also makes room for `beside`.
+function panel(svg, { years, x, width }, values, [top, bottom], title, colour, beside = []) {
+  const known = [...values, ...beside].filter(Number.isFinite);
+  const [least, most] = known.length ? [Math.min(...known), Math.max(...known)] : [0, 0];
+  const pad = 0.06 * (most - least) || Math.abs(most) / 10 || 1, low = least - pad, high = most + pad;
+  const y = (value) => bottom - ((value - low) / (high - low)) * (bottom - top);
+  svg.append(drawn("text", { x: 0, y: top - 7, fill: colour, "font-weight": 600 }, title));
+  for (const tick of ticks(low, high, bottom - top > 80 ? 6 : 3)) {
+    svg.append(
+      drawn("line", { x1: MARGIN.left, x2: width - MARGIN.right, y1: y(tick), y2: y(tick), stroke: INK.grid }),
+      drawn("text", { x: MARGIN.left - 5, y: y(tick) + 4, "text-anchor": "end" }, short(tick, 6)),
+    );
+  }
+  let d = "";
+  const dots = years.flatMap((year, i) => {
+    if (!Number.isFinite(values[i])) return [];
+    d += `${Number.isFinite(values[i - 1]) && years[i - 1] === year - 1 ? "L" : "M"}${x(year)},${y(values[i])}`;
+    const tip = drawn("title", {}, `${year}: ${short(values[i], 4)}`);
+    return drawn("circle", { cx: x(year), cy: y(values[i]), r: years.length > 80 ? 1.4 : 2.2, fill: colour }, tip);
+  });
+  svg.append(drawn("g", { class: "panel" }, drawn("path", { d, fill: "none", stroke: colour, "stroke-width": 1 }), ...dots));
+  return y;
+}
+
+// Returns the first, middle and last year with the lines' values there, through the series' mean.
+function trendPoints(years, values, slopes) {
+  const present = years.flatMap((year, i) => (Number.isFinite(values[i]) ? [[year, values[i]]] : []));
+  const [middle, level] = [0, 1].map((k) => present.reduce((sum, pair) => sum + pair[k], 0) / present.length);
+  return [present[0][0], middle, present.at(-1)[0]].map((year) => [year, ...slopes.map((s) => level + (s * (year - middle)) / 10)]);
+}
+
+function keyEntry(label, colour, style = "solid") {
+  const line = element("i");
+  Object.assign(line.style, { borderTopColor: colour, borderTopStyle: style });
+  return element("span", line, label);
+}
+
+// `slopes` is [slope, low, high] per decade, if there is a trend to draw.
+function showChart(holder, name, values, { slopes, breakYear, breakLabel }) {
+  const { series, values: arrays, synthetic, confidence } = state.view, { years } = series;
+  if (!values.some(Number.isFinite)) return holder.replaceChildren(element("p", "There are no yearly values here."));
+  const width = holder.clientWidth, first = years[0] - 0.5, last = years.at(-1) + 0.5;
+  const x = (year) => MARGIN.left + ((year - first) / (last - first)) * (width - MARGIN.left - MARGIN.right);
+  const svg = drawn("svg", { role: "img", "aria-label": `Yearly series: ${name}` }), axis = { years, x, width };
+  const points = slopes?.every(Number.isFinite) ? trendPoints(years, values, slopes) : [], key = [];
+  let bottom = MARGIN.top + 140;
+  const title = `Yearly mean${series.units && `, ${series.units}`}`;
+  const y = panel(svg, axis, values, [MARGIN.top, bottom], title, INK.series, points.flatMap((point) => point.slice(1)));
+  if (points.length) {
+    const colour = DATA.colours[slopes[0] < 0 ? OUTCOME.FALLING : OUTCOME.RISING];
+    const line = (k) => points.map((point) => `${x(point[0])},${y(point[k])}`);
+    svg.append(
+      drawn("polygon", { points: [...line(2), ...line(3).reverse()].join(" "), fill: colour, opacity: 0.18, "pointer-events": "none" }),
+      drawn("polyline", { class: "trend", points: line(1).join(" "), fill: "none", stroke: colour, "stroke-width": 2 }),
+    );
+    key.push(keyEntry(`Slope, with its ${short(100 * confidence, 4)}% interval`, colour));
+  }
+  series.indices.forEach((index, i) => {
+    const own = arrays.indices.subarray(i * years.length, (i + 1) * years.length);
+    panel(svg, axis, own, [bottom + 24, (bottom += 74)], index, INK.index);
+  });
+  if (breakYear) {
+    const colour = DATA.colours[OUTCOME.BREAK], at = x(breakYear - 0.5);
+    const line = { x1: at, x2: at, y1: MARGIN.top, y2: bottom, stroke: colour, "stroke-width": 2, "stroke-dasharray": "5 3" };
+    svg.append(drawn("line", { class: "break", ...line }));
+    key.push(keyEntry(`${breakLabel} ${breakYear}`, colour, "dashed"));
+  }
+  svg.append(drawn("line", { x1: x(first), x2: x(last), y1: bottom, y2: bottom, stroke: "#888" }));
+  for (const year of ticks(first, last, width / 60, 1)) {
+    svg.append(drawn("text", { x: x(year), y: bottom + 15, "text-anchor": "middle" }, year));
+  }
+  if (synthetic) {
+    svg.append(drawn("text", { x: x(last), y: MARGIN.top - 7, "text-anchor": "end", fill: INK.alert, "font-weight": 700 }, "SYNTHETIC DATA"));
+  }
+  svg.setAttribute("viewBox", `0 0 ${width} ${bottom + 20}`);
+  holder.replaceChildren(svg, Object.assign(element("p", ...key), { className: "key" }));
+}
