@@ -42,13 +42,17 @@ def test_examples_run(here):
                     expanded = [name for word in words for name in sorted(glob(word)) or [word]]  # noqa: PTH207
                     assert (program, samples.climrank(*expanded)) == ("climrank", 0), line
     assert {"python", "toml", "bash"} <= set(ran)
-    assert (here / "maps/mine_slope.png").exists()
+    assert (here / "maps/mine_finding.pdf").exists()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for link in re.findall(r'(?:\]\(|src=")(?!http)([^)"#]+)', page.read_text(encoding="utf-8")):
         assert (page.parent / link).exists(), link
+    for link, anchor in re.findall(r"\]\(([\w./-]*)#([\w-]+)\)", page.read_text(encoding="utf-8")):
+        text = (page.parent / (link or page.name)).read_text(encoding="utf-8")
+        headings = re.findall(r"^#+ (.*)", text, re.M)
+        assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
 def test_the_public_api_is_documented():
