@@ -46,10 +46,8 @@ def test_they_equal_the_gridpoint_story(tmp_path, options):
 
 
 def test_the_root_is_as_without_them(tmp_path):
-    stored, tested = xr.load_dataset(run(tmp_path)), climrank.trend_test(FIELD, INDEX)
-    assert set(stored.variables) == set(tested.variables)
-    assert stored.sizes == tested.sizes
-    np.testing.assert_array_equal(stored.slope, tested.slope)
+    store.write_result(climrank.trend_test(FIELD, INDEX), plain := tmp_path / "plain.nc")
+    xr.testing.assert_equal(xr.load_dataset(run(tmp_path / "run")), xr.load_dataset(plain))
 
 
 def test_one_series_and_no_index(tmp_path):
