@@ -38,5 +38,5 @@ class Losses:
             warn(
                 f"Of {n_with_data:,} series, {np.count_nonzero(notes.any(axis=1)):,} lose "
                 f"{self.frequency} periods to missing values, in {where}. "
-                "--max-missing sets what a period may lack."
+                "--max-missing sets how many days a period may lack."
             )

@@ -128,6 +128,11 @@ def make_plan(field: xr.DataArray, covariates: Covariates, options: Settings) ->
         is_index = AGGREGATES[aggregate].of_days is not None
         usual = is_index * (MISSING_IN_A_MONTH if frequency == "monthly" else MISSING_IN_A_YEAR)
         max_missing = usual if options.max_missing is None else options.max_missing
+        if 0 < max_missing < 1 and max_missing * step.per_day < 1 - 1e-9:
+            raise InputError(
+                f"--max-missing counts days, and {max_missing:g} is less than one time step. Give "
+                "a number of days, such as 3."
+            )
         periods = Periods.of(whole[steps], step, frequency, options.months, max_missing)
         steps = steps[periods.kept]
         means = periods.mean(stacked.to_numpy()[..., periods.kept, :].swapaxes(-1, -2))

@@ -126,7 +126,7 @@ class TrendOptions(Options):
         None,
         SERIES,
         "DAYS",
-        "What a period may lack. Default: none; for an index, 15, and 3 a month.",
+        "The days that a period may lack. Default: 0; for an index, 15, and 3 a month.",
     )
     base_period: str | None = option(
         None, SERIES, "FROM/TO", "For percentiles. Default: all years."

@@ -13,6 +13,8 @@ from climrank.core.errors import InputError
 NAMED_REGIONS = {"south-america": (-90.0, -30.0, -60.0, 15.0)}
 IN_REGION = "in_region"
 """A coordinate that marks the region on a grid that cannot be cut to it exactly."""
+COVERED = "covered"
+"""The coordinate that holds the share of each area that lies on the grid."""
 OUTLINE = "outline"
 """The coordinate that holds each area's polygon."""
 _ROUNDING = 1e-4

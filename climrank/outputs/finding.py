@@ -6,7 +6,7 @@ import xarray as xr
 from climrank.core.arrays import Floats, Mask
 from climrank.core.axes import lat_lon
 from climrank.core.errors import listed
-from climrank.core.region import OUTLINE
+from climrank.core.region import COVERED, OUTLINE
 from climrank.core.schema import MIN_YEARS, TESTS, TestName
 from climrank.core.sphere import unit_vectors
 from climrank.outputs.decisions import Outcome, best_test, level, outcomes
@@ -32,9 +32,21 @@ def _excess(result: xr.Dataset) -> tuple[int, int] | None:
 
 def caveat(result: xr.Dataset) -> str:
     """The line that a map of the paper's test must carry, if any."""
-    if (excess := _excess(result)) is None:
+    if excess := _excess(result):
+        return f"Overstated by persistence: the robust test finds {excess[1]:,}, not {excess[0]:,}."
+    if best_test(result) == "finding":
+        paper, found = int(result["reject"].sum()), int((abs(result["finding"]) == 1).sum())
+        if paper > 1.25 * found:
+            return f"Not the result to report: the finding has {found:,}, not {paper:,}."
+    return ""
+
+
+def partly_covered(result: xr.Dataset) -> str:
+    if OUTLINE not in result.coords or COVERED not in result.coords:
         return ""
-    return f"Overstated by persistence: the robust test finds {excess[1]:,}, not {excess[0]:,}."
+    shares = zip(place_names(result) or (), np.ravel(result[COVERED]), strict=False)
+    named = [f"{name} ({share:.0%})" for name, share in shares if 0 < share < 0.8]
+    return f"the grid holds only a part of {listed(named, 4)}" if named else ""
 
 
 def places_noun(result: xr.Dataset) -> str:
@@ -117,11 +129,13 @@ def _size(result: xr.Dataset, where: Mask) -> str:
         number(factor * float(np.median(result[name].to_numpy().ravel()[where])), True)
         for name in ("slope", "slope_low", "slope_high")
     )
-    return f"{'typically ' * int(where.sum() > 1)}{slope} {units} (interval {low} to {high})"
+    if where.sum() == 1:
+        return f"{slope} {units} (interval {low} to {high})"
+    return f"{slope} {units} at the median place (median interval {low} to {high})"
 
 
 def _doubts(result: xr.Dataset, test: TestName, kinds: Floats) -> list[str]:
-    doubts = []
+    doubts = [text] if (text := partly_covered(result)) else []
     if broken := common_break(result):
         doubts.append(f"{broken}, which can pass for a trend")
     elif "break_p_value" in result:

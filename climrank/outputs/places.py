@@ -40,4 +40,7 @@ def place_lines(result: xr.Dataset) -> tuple[str, list[list[str]]] | None:
         )
     off = f"; {len(names) - len(inside)} more lie off the grid" * (len(inside) < len(names))
     units = f"in {units}".replace("in per ", "per ")
-    return f"{result.attrs.get('scenario', 'result')}: slopes {units}{off}", lines
+    return (
+        f"{result.attrs.get('scenario', 'result')}: slopes {units}; p is before the FDR{off}",
+        lines,
+    )

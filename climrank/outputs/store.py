@@ -19,7 +19,7 @@ from climrank.core.errors import InputError
 from climrank.core.files import LOCK_ADVICE, atomic, can_lock
 from climrank.core.netcdf import as_xarray, opened
 from climrank.core.version import RESULT_FORMAT
-from climrank.outputs.cf import as_cf
+from climrank.outputs.cf import as_cf, without_gis_variables
 
 SERIES_GROUP = "series"
 _PIECE_BYTES = 2**24
@@ -35,7 +35,7 @@ def write_result(
 
     The yearly `series` go into a group of their own, which leaves the root as it is without them.
     """
-    result = as_cf(result)
+    result = as_cf(result.compute())  # `dump_to_store` would leave lazy variables unwritten
     with atomic(path) as temporary, ExitStack() as stack:
         # On a full disk HDF5 hides the cause, and may crash. So try the space first.
         with temporary.open("wb") as file:
@@ -79,7 +79,17 @@ def _write_series(root: Any, series: xr.Dataset) -> None:
             if variable.chunks is None and variable.size:
                 target[...] = variable.to_numpy()
         if variable.chunks is not None:
-            variable.data.store(target, lock=NETCDF4_PYTHON_LOCK, scheduler="synchronous")
+            from dask.array.core import slices_from_chunks
+            from dask.local import get_sync
+
+            # `dask.array.store` would import dask.distributed.
+            graph, chunks = dict(variable.data.__dask_graph__()), variable.data.chunks
+            for at, where in zip(
+                np.ndindex(variable.data.numblocks), slices_from_chunks(chunks), strict=True
+            ):
+                values = get_sync(graph, (variable.data.name, *at))
+                with NETCDF4_PYTHON_LOCK:
+                    target[where] = values
 
 
 def result_attributes(path: Path) -> dict[str, Any] | None:
@@ -105,7 +115,7 @@ def read_result(path: Path) -> xr.Dataset:
     if int(attrs["climrank_format"]) > RESULT_FORMAT:
         raise InputError(f"{path} was written by a later climrank. Upgrade to read it.")
     with opened(path) as file:
-        result = as_xarray(file, decode_timedelta=False).load()
+        result = without_gis_variables(as_xarray(file, decode_timedelta=False).load())
     return result.assign_attrs(scenario=path.stem, scenario_at_run=attrs.get("scenario", path.stem))
 
 
@@ -140,7 +150,8 @@ def read_series(path: Path) -> xr.Dataset | None:
         if SERIES_GROUP not in file.groups:
             return None
         series = as_xarray(file[SERIES_GROUP], decode_timedelta=False, decode_times=False)
-        places = as_xarray(file, decode_timedelta=False).coords.to_dataset().load()
+        root = without_gis_variables(as_xarray(file, decode_timedelta=False))
+        places = root.coords.to_dataset().load()
         yearly = series["yearly"].variable
         if yearly.nbytes <= _PIECE_BYTES:
             series = series.load()

@@ -70,7 +70,8 @@ def capital(text: str) -> str:
 
 def describe_test(result: xr.Dataset, test: TestName) -> str:
     source = " (Sen et al. 2013)" * (test == "paper")
-    return f"{capital(TESTS[test].heading)}{source}, {100 * level(result, test):g}% level"
+    kind = "FDR" if test == "finding" else "level"
+    return f"{capital(TESTS[test].heading)}{source}, {100 * level(result, test):g}% {kind}"
 
 
 def position(lat: float, lon: float, digits: int = 2) -> str:

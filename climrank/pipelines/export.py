@@ -18,9 +18,12 @@ def export(
         str | None,
         Option("--format", metavar="csv|geojson|tif", help="Default: csv, or as --output ends."),
     ] = None,
+    brief: Annotated[
+        bool, Option("--brief", help="Only the finding, the slope and any break, as for a paper.")
+    ] = False,
 ) -> None:
     """Write stored results as CSV, GeoJSON or GeoTIFF."""
     from climrank.study import exporting
 
-    for path in exporting.export(results, output, suffix):
+    for path in exporting.export(results, output, suffix, brief):
         print(path)

@@ -10,7 +10,7 @@ from climrank.core.errors import InputError, listed, require_choice, require_ext
 from climrank.core.files import writing_to
 from climrank.outputs.cf import without_gis_variables
 from climrank.outputs.export import geojson, geotiff, table
-from climrank.outputs.export.content import in_degrees
+from climrank.outputs.export.content import briefly, in_degrees
 from climrank.outputs.store import read_result
 from climrank.study.folder import in_order, result_paths
 
@@ -28,7 +28,9 @@ FORMATS = {
 _SPELLINGS = {"json": "geojson", "tiff": "tif", "geotiff": "tif"}
 
 
-def export(names: list[Path], output: Path | None, given: str | None) -> Iterator[Path]:
+def export(
+    names: list[Path], output: Path | None, given: str | None, brief: bool = False
+) -> Iterator[Path]:
     """Export results, or the results in folders, and yield the new files' paths.
 
     A result that the format cannot hold does not keep the others from being exported.
@@ -55,7 +57,7 @@ def export(names: list[Path], output: Path | None, given: str | None) -> Iterato
     for target, path in sources.items():
         result = in_degrees(without_gis_variables(read_result(path)))
         try:
-            FORMATS[suffix].write(result, target)
+            FORMATS[suffix].write(briefly(result) if brief else result, target)
         except InputError as error:
             refused.setdefault(str(error), []).append(path)
         else:

@@ -36,7 +36,7 @@ def test_study_paths_start_from_its_folder_and_the_command_line_wins(
     monkeypatch.chdir("elsewhere")
     assert climrank("run", "--study", "../study.toml", "--alpha", 0.6) == 0
     wanted = package.trend_test(samples.rain(), samples.index(), season="DJF", alpha=0.6)
-    xr.testing.assert_equal(xr.load_dataset("maps/wet.nc"), wanted)
+    xr.testing.assert_equal(xr.load_dataset("maps/wet.nc").drop_vars("crs"), wanted)
     assert xr.load_dataset("maps/all year.nc").reject.shape == (3, 1)
 
 

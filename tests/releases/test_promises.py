@@ -25,7 +25,8 @@ def test_names_arguments_and_flags_are_all_there(release):
     for name, parts in json.loads((release / "surface.json").read_text()).items():
         assert name in now
         assert {part: now[name].get(part) for part in parts} == parts, name
-        added = [now[name][part] for part in now[name].keys() - parts.keys()]
+        # `**look` has no default, and needs none.
+        added = [now[name][part] for part in now[name].keys() - parts.keys() - {"look"}]
         assert all(part["default"] != "required" for part in added), name
 
 

@@ -11,6 +11,7 @@ import xarray as xr
 import climrank
 from climrank.study.held import in_pieces
 from tests import samples
+from tests.outputs.results import curvilinear
 
 FIELD, INDEX = samples.rain(), samples.index()
 
@@ -87,3 +88,9 @@ def test_cpc(here, real):
             input=real / "grids/cpc_daily_ne_brazil", soi=real / "indices/cpc_soi.txt", no_maps=True
         ).values()
     assert [result[k].sum() for k in ("reject", "robust_reject", "fdr_reject")] == [455, 207, 56]
+
+
+def test_an_arrays_own_latitudes_reach_the_file(here):
+    field = curvilinear().chunk(time=50)
+    climrank.run(input=field, covariate=samples.index(), scenario="a", no_maps=True)
+    xr.testing.assert_equal(climrank.open_result("maps/a.nc").lat, field.lat.compute())

@@ -137,7 +137,7 @@ def run_blockwise(
                     (packed.name, i, 0),
                 )
         count = sum(len(block.positions) for block in blocks)
-        engine.run(f"{label}: testing {count:,} gridpoints", graph, keys)
+        engine.run(f"{label}: testing {count:,} series", graph, keys)
 
     return [Finished(task, field, series, budget, scratch) for task in tasks]
 

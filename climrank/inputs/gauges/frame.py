@@ -201,6 +201,13 @@ def _frame(
     names = None if header is None else [rows[header][0].lstrip("#% "), *rows[header][1:]]
     if names and delimiter is None and not names[0]:
         names.pop(0)
+    # A first row with a faulty value is no title, and must not be passed over.
+    dated = [i for i, name in enumerate(names or []) if role_of(name) in ("date", "year")]
+    while dated and header is not None and header < start - 1 and start < len(rows):
+        before, first = ("".join(rows[i][dated[0] : dated[0] + 1]) for i in (start - 1, start))
+        if not first or re.sub(r"\d+", "0", before) != re.sub(r"\d+", "0", first):
+            break
+        start -= 1
     titles = [
         (delimiter or " ").join(row)
         for i, row in enumerate(rows[:start])

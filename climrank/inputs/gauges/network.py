@@ -61,6 +61,13 @@ def read_gauges(found: list[Found], options: FieldOptions) -> tuple[list[GridFil
     attrs = {"coordinates": " ".join(coords)} | ({"units": units} if units else {})
     variable = xr.Variable(("station", "time"), values, attrs, {HELD: True})
     file = GridFile.of(paths[0], xr.Dataset({every[0].name: variable}, coords), every[0].name)
+    if accented := [name for name in ids if not name.isascii()]:
+        is_text = (p for p in paths if not first_bytes(p).startswith(b"PK"))
+        if legacy := [p for p in is_text if first_lines(p)[1] == "cp1252"]:
+            warn(
+                f"{listed(legacy, 2)} is not UTF-8, and is read as Windows-1252. If a name such as "
+                f"{accented[0]!r} looks wrong, save it as UTF-8."
+            )
     marks = {OWN_RECORDS: "true", "layout": listed(dict.fromkeys(r.layout for r in every))}
     if any(re.search(rb"(?i)\bsynthetic\b", first_bytes(path)) for path in paths):
         marks["synthetic"] = "true"

@@ -96,6 +96,17 @@ def equal_area(polygon: Any) -> Any:
     )
 
 
+def part_within(polygon: Any, cells: Cells, which: Ints) -> Any:
+    """Cut a polygon, in longitude and latitude, to some of the cells."""
+    held = shapely.transform(
+        shapely.union_all(cells.polygons(which)),
+        lambda p: np.c_[p[:, 0], np.rad2deg(np.arcsin(p[:, 1].clip(-1, 1)))],
+    )
+    turns = [shifted(held, turn) for turn in (-360, 0, 360)]
+    parts = shapely.get_parts(shapely.intersection(polygon, shapely.make_valid(np.array(turns))))
+    return shapely.union_all(parts[shapely.area(parts) > 0])
+
+
 def polygon_overlaps(polygons: list[Any], cells: Cells) -> Any:
     """Return a sparse matrix (polygon, cell). The polygons are in the equal-area plane."""
     found = [(i, *part) for i, polygon in enumerate(polygons) for part in _overlaps(polygon, cells)]

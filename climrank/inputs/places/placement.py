@@ -13,11 +13,17 @@ from climrank.core.axes import find_coordinate, lat_lon
 from climrank.core.errors import InputError, listed, warn
 from climrank.core.options import FieldOptions
 from climrank.core.places import located
-from climrank.core.region import IN_REGION, OUTLINE, Region, places_of
+from climrank.core.region import COVERED, IN_REGION, OUTLINE, Region, places_of
 from climrank.inputs.formats.known import open_raw
 from climrank.inputs.paths import local_path
 from climrank.inputs.places.means import Averaging
-from climrank.inputs.places.overlap import Cells, cell_overlaps, equal_area, polygon_overlaps
+from climrank.inputs.places.overlap import (
+    Cells,
+    cell_overlaps,
+    equal_area,
+    part_within,
+    polygon_overlaps,
+)
 from climrank.inputs.places.shapes import Shapes, names_shapes, read_shapes, split_choice
 
 _NORTH = {"standard_name": "latitude", "units": "degrees_north"}
@@ -93,6 +99,11 @@ def _for_areas(grid: xr.DataArray, given: str, region: Region | Shapes | None) -
         )
         weights.data *= inside.ravel()[weights.indices]
         weights.eliminate_zeros()
+    outlines = np.array(list(named.values()), object)
+    covered = np.minimum(weights.sum(axis=1) / np.maximum(shapely.area(polygons), 1e-300), 1)
+    for i in np.flatnonzero((covered > 1e-6) & (covered < 0.98)):  # a map shows only what is known
+        used = weights.indices[weights.indptr[i] : weights.indptr[i + 1]]
+        outlines[i] = part_within(outlines[i], cells, used)
     keep, weights = _cropped(weights, cells, name)
     is_on_grid = np.diff(weights.indptr) > 0
     if not is_on_grid.all():
@@ -101,7 +112,6 @@ def _for_areas(grid: xr.DataArray, given: str, region: Region | Shapes | None) -
             f"{listed(np.array(list(named))[~is_on_grid], 6)}."
         )
 
-    outlines = np.array(list(named.values()), object)
     widths = np.ptp(shapely.bounds(outlines).reshape(-1, 2, 2), axis=1).max(axis=1)
     simple = shapely.simplify(outlines, np.nan_to_num(widths).clip(max=20) / 500)
     middles = shapely.point_on_surface(outlines)
@@ -109,6 +119,7 @@ def _for_areas(grid: xr.DataArray, given: str, region: Region | Shapes | None) -
         "area": ("area", np.array(list(named), object), {"long_name": "name of the area"}),
         "lat": ("area", shapely.get_y(middles), _NORTH),
         "lon": ("area", shapely.get_x(middles), _EAST),
+        COVERED: ("area", covered.round(3), {"long_name": "share on the grid", "units": "1"}),
         OUTLINE: ("area", shapely.to_wkt(simple, 4), {"long_name": "simplified outline, as WKT"}),
     }
     target = xr.DataArray(np.zeros(len(named)), coords, "area")

@@ -14,8 +14,10 @@ from climrank.core.axes import lat_lon
 from climrank.core.errors import InputError
 from climrank.core.files import atomic
 from climrank.core.region import OUTLINE
+from climrank.core.schema import TESTS
 from climrank.core.version import __version__
 from climrank.outputs.cf import mapping_name
+from climrank.outputs.decisions import best_test, in_region, level
 from climrank.outputs.store import is_synthetic
 from climrank.outputs.wording import SYNTHETIC_NOTE, subject
 
@@ -28,6 +30,20 @@ def variables(result: xr.Dataset) -> dict[str, xr.DataArray]:
     mapping = mapping_name(result)
     names = [*(n for n in _FIRST if n in result), *(n for n in result.data_vars if n != mapping)]
     return {str(name): result[name] for name in names}
+
+
+def briefly(result: xr.Dataset) -> xr.Dataset:
+    """Keep what a paper would print: the finding, the slope and a significant break."""
+    test = TESTS[best_test(result)]
+    wanted = {*_FIRST, "mean", "status", test.decision, test.p_value or "pooled_p_value"}
+    if "break_year" in result:
+        is_clear = result["break_p_value"] <= level(result, "robust")
+        result = result.assign(break_year=result["break_year"].where(is_clear))
+    wanted |= {"break_year", str(mapping_name(result))}
+    result = result.drop_vars([name for name in result.data_vars if name not in wanted])
+    if result["status"].ndim == 1 and in_region(result).any():
+        result = result.isel({result["status"].dims[0]: in_region(result).to_numpy()})
+    return result
 
 
 def description(result: xr.Dataset) -> dict[str, str]:
@@ -94,6 +110,7 @@ def _columns(result: xr.Dataset) -> dict[str, tuple[Array, bool]]:
             own[f"{name}_meaning"] = _meanings(variable)
         if name in ("slope", "mean"):
             own[f"{name}_units"] = _text(variable.attrs.get("units"))
+    own["series"] = _text(subject(result))
     own["synthetic"] = xr.Variable((), is_synthetic(result))
 
     unlisted = {OUTLINE, mapping_name(result), *(c.name for c in position.values())}

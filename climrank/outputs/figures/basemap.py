@@ -1,6 +1,7 @@
 """A Cartopy map of any kind of grid, drawn with no network."""
 
 import textwrap
+from itertools import product
 from typing import Any
 
 import cartopy.crs as ccrs
@@ -85,6 +86,7 @@ class BaseMap:
 
     def __init__(self, geometry: Geometry, ax: Axes) -> None:
         self._geometry = geometry
+        self._marked = np.zeros(geometry.lat.shape, bool)
         self._grid = grid = Projected(geometry)
         if not isinstance(ax, GeoAxes):
             ax = _as_geoaxes(ax, grid.crs)
@@ -232,11 +234,14 @@ class BaseMap:
             (-4, 0, "right", "center"),
         ]
         for i in np.flatnonzero(is_shown):
-            for x, y, ha, va in beside:
+            name = " ".join(geometry.labels[i].split())
+            name = name if len(name) <= 24 else f"{name[:23]}…"
+            folded = textwrap.fill(name, 11, break_long_words=False)
+            is_free = geometry.outlines is not None and not self._marked[i]
+            sides = [(0, 0, "center", "center")] * is_free + beside
+            for (x, y, ha, va), label in product(sides, dict.fromkeys([folded, name])):
                 text = self.ax.annotate(
-                    textwrap.shorten(geometry.labels[i], 24, placeholder="…")
-                    if " " in geometry.labels[i]
-                    else geometry.labels[i][:24],
+                    label,
                     (grid.x[i], grid.y[i]),
                     (x, y * (1 if geometry.outlines is None else 0.7)),
                     textcoords="offset points",
@@ -262,6 +267,7 @@ class BaseMap:
 
     def stipple(self, where: Mask, is_dark: Mask, marker: str = "o") -> None:
         """Mark cells, in white where they are dark. On a fine grid, one of every few."""
+        self._marked |= where
         across = self.ax.bbox.width * 72 / self.ax.figure.dpi
         shown, size = where, 4.0 if self._geometry.outlines is not None else 2.4
         if where.ndim == 2:

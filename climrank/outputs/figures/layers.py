@@ -18,14 +18,16 @@ from climrank.outputs.decisions import (
     outcomes,
     require_variable,
 )
-from climrank.outputs.finding import caveat, common_break
+from climrank.outputs.finding import caveat, common_break, partly_covered
 from climrank.outputs.geometry import Geometry
 from climrank.outputs.store import is_synthetic
-from climrank.outputs.wording import covariate_names, describe_test, slope_scale, subject
+from climrank.outputs.wording import capital, covariate_names, describe_test, slope_scale, subject
 
 GREY = OUTCOME_COLOURS[Outcome.NOT_TESTED]
-WHY_THEY_DIFFER = "the test follows ranks, which light rain sways, and the slope follows the mean"
-OVERSTATED = "Overstated by persistence: the robust test finds far fewer."
+WHY_THEY_DIFFER = (
+    "the test follows the ranks, and the slope the mean, which the wettest values sway"
+)
+OVERSTATED = "The paper's test overstates: far fewer of these trends hold up."
 _AGREEMENT = {
     "All rising": "#08457E",
     "Most rising": "#3C93CF",
@@ -68,6 +70,10 @@ class Layer:
     """For a panel whose legend is shared, and so has no counts."""
     notes: list[str] = field(default_factory=list)
     caveat: str = ""
+
+
+def _coverage(result: xr.Dataset) -> list[str]:
+    return [f"{capital(text)}."] if (text := partly_covered(result)) else []
 
 
 def _agreement(members: Floats) -> Floats:
@@ -120,6 +126,7 @@ def decisions(results: list[xr.Dataset], test: TestName) -> Layer:
         how,
         classes,
         swatches,
+        notes=_coverage(results[0]),
         tally=f"{rising:,} rising, {falling:,} falling",
         caveat=caveats[0] if caveats and len(results) == 1 else OVERSTATED * bool(caveats),
     )
@@ -141,7 +148,7 @@ def _values(result: xr.Dataset, values: xr.DataArray, scale: Scale, how: str) ->
         {OUTCOME_LABELS[Outcome.NOT_TESTED]: GREY},
         np.where(known, mean, np.nan),
         scale,
-        notes=[f"Mean of {len(members)} members."] * (len(members) > 1),
+        notes=[f"Mean of {len(members)} members."] * (len(members) > 1) + _coverage(result),
     )
 
 
@@ -161,7 +168,7 @@ def slope(result: xr.Dataset, test: TestName, percent: bool = False) -> Layer:
     factor, label = slope_scale(result)
     values = _as_percent(result, values) if percent else values * factor
     scale = Scale("% of the mean per decade" if percent else label)
-    layer = _values(result, values, scale, f"Slope. Dots: {describe_test(result, test)}")
+    layer = _values(result, values, scale, f"Dots where significant. {describe_test(result, test)}")
     arrange, mean = layer.geometry.arrange, layer.geometry.arrange(values).mean(axis=0)
     members, known = arrange(outcomes(result, test)), np.isfinite(mean)
     agrees = (members == np.where(mean > 0, Outcome.RISING, Outcome.FALLING)).mean(axis=0) > 0.5
@@ -169,6 +176,9 @@ def slope(result: xr.Dataset, test: TestName, percent: bool = False) -> Layer:
     layer.marks["Significant in most" if len(members) > 1 else "Significant"] = ("o", significant)
     if (broken := known & ((members == Outcome.BREAK).mean(axis=0) > 0.5)).any():
         layer.marks[OUTCOME_LABELS[Outcome.BREAK]] = ("x", broken)
+    if known.any() and not significant.any():
+        layer.how = f"No significant trend. {describe_test(result, test)}"
+        del layer.marks[next(iter(layer.marks))]
     layer.tally = f"{np.count_nonzero(significant):,} significant"
     layer.caveat = caveat(result) if test == "paper" else ""
     if text := common_break(result):
@@ -200,7 +210,7 @@ def effects(result: xr.Dataset, percent: bool = False) -> list[Layer]:
     for name in names:
         values = _as_percent(result, result[name]) if percent else result[name] * factor
         how = result[name].attrs["long_name"]
-        layers.append(_values(result, values, scale, how[0].upper() + how[1:]))
+        layers.append(_values(result, values, scale, capital(how)))
         layers[-1].what = subject(result)
     return layers
 
@@ -221,5 +231,5 @@ def breaks(result: xr.Dataset) -> Layer:
     layer.classes = layer.classes + is_tested
     layer.swatches["No significant break"] = OUTCOME_COLOURS[Outcome.NOT_REJECTED]
     layer.what, layer.tally = subject(result), f"{int((pvalue <= alpha).sum()):,} with a break"
-    layer.notes = [f"{text}."] if (text := common_break(result)) else []
+    layer.notes += [f"{text}."] if (text := common_break(result)) else []
     return layer

@@ -38,17 +38,20 @@ def _words(layers: list[Layer], is_shared: bool) -> tuple[list[str], list[list[s
     parts = [layer.what.split(", ") for layer in layers]
     common = [part for part in parts[0] if all(part in other for other in parts)]
     one_name, one_how = (len({getattr(x, key) for x in layers}) == 1 for key in ("name", "how"))
-    if len({layer.result.attrs.get("period") for layer in layers}) == 1 and not is_shared:
+    if len({id(layer.result) for layer in layers}) == 1:
         common, parts = parts[0], [parts[0]] * len(layers)
     heading = [_headed(layers[0].name * one_name, ", ".join(common)), layers[0].how * one_how]
-    titles, notes = [], []
+    everywhere = [n for n in layers[0].notes * is_shared if all(n in x.notes for x in layers)]
+    titles, notes = [], list(everywhere)
     for i, (layer, own) in enumerate(zip(layers, parts, strict=True)):
         letter = f"({chr(ord('a') + i % 26)})"
         name = layer.how * (not one_how) if one_name else layer.name
         titles.append([f"{letter} {name}", layer.tally * is_shared])
         rest = [part for part in own if part not in common]
         rest += [layer.how] * (not one_how and not one_name)
-        said = [f"{capital(', '.join(rest))}."] * bool(rest) + layer.notes * is_shared
+        said = [f"{capital(', '.join(rest))}."] * bool(rest) + [
+            n for n in layer.notes * is_shared if n not in everywhere
+        ]
         notes += [" ".join([letter, *said])] * bool(said)
     return heading, titles, notes
 
@@ -116,6 +119,8 @@ def draw(layers: list[Layer], look: Look, ax: Axes | Sequence[Axes] | None = Non
     heading, titles, notes = _words(layers, is_shared)
     if look.title is not None:
         heading = [look.title, *heading[1:]]
+        if count == 1:  # the test is still named, but below
+            titles, notes = [[]], [f"{layers[0].how}."]
     if count == 1:
         heading, titles = [], [heading + titles[0]]
     heading = wrapped(heading, page, TITLE_SIZE)
@@ -124,7 +129,9 @@ def draw(layers: list[Layer], look: Look, ax: Axes | Sequence[Axes] | None = Non
         keys = [Key.of(layers, look, page, notes)] * count
     else:
         keys = [
-            Key.of([x], look, across, x.notes + [n for n in notes if n[1] == chr(ord("a") + i)])
+            Key.of(
+                [x], look, across, [n for n in notes if count == 1 or n[1] == chr(97 + i)] + x.notes
+            )
             for i, x in enumerate(layers)
         ]
     room = (

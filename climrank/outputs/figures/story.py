@@ -37,7 +37,7 @@ def _words(story: xr.Dataset) -> tuple[str, str]:
         is_significant and slope * float(story["robust_direction"]) < 0
     )
     note = f"The test and the slope's interval disagree: {WHY_THEY_DIFFER}." * differ
-    if story.get("pooled_series", 0) > 0:
+    if "finding" in story and "scenario_at_run" in story.attrs:
         note = f"Finding: {OUTCOME_LABELS[int(outcomes(story, 'finding'))].lower()}. {note}"
     return f"{size}; robust test, p = {pvalue:.2g}", note
 

@@ -145,6 +145,24 @@ def test_the_command(here, own_data, capsys):
     assert "Did you mean 'west'" in capsys.readouterr().err
 
 
+def test_an_area_that_the_grid_holds_in_part(here, own_data, capsys):
+    shapes = {"big": shapely.box(-62, -8, 0, -3), "far": shapely.box(10, 0, 11, 1)}
+    geojson(here / "a.geojson", shapes)
+    assert climrank("run", *own_data, "--areas", "a.geojson:name", "--scenario", "a") == 0
+    result = open_result("maps/a.nc").sel(area="big")
+    east = shapely.from_wkt(result.outline.item()).bounds[2]
+    lon = samples.rain().lon.values
+    assert east == pytest.approx((lon[-1] + (lon[1] - lon[0]) / 2 + 180) % 360 - 180)
+    assert result.covered == pytest.approx((east + 62) / 62, abs=1e-3)
+    assert "only a part of big" in " ".join(capsys.readouterr().out.split())
+    assert climrank("export", "maps/a.nc", "--brief") == 0
+    header, row = (line.split(",") for line in (here / "maps/a.csv").read_text().splitlines())
+    assert (row[1], "finding" in header, "p_value" in header) == ("big", True, False)
+    slip = ["--resample", "yearly-total", "--max-missing", 0.1]
+    assert climrank("run", *own_data, *slip) == 2
+    assert "counts days" in capsys.readouterr().err
+
+
 def test_real_basins_and_states(real):
     field = open_field(real / "grids/gpcp_monthly_brazil_1980-2020.nc").load()
     path = real / "polygons/basins/Contorno_Bacias_rev2.shp"

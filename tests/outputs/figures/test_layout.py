@@ -102,7 +102,7 @@ def test_options():
     )
     cells = ax.collections[1]
     assert (cells.norm.vmin, cells.norm.vmax, cells.cmap.name) == (-3, 3, "PuOr")
-    assert ax.get_title().startswith("Mine\n")
+    assert ax.get_title() == "Mine"
     assert list(ax.figure.get_size_inches()) == pytest.approx([5, 4])
     (own,) = (line for line in ax.lines if line.get_label() == "_own")
     assert [np.nanmin(own.get_ydata()), np.nanmax(own.get_ydata())] == [-5, 5]
