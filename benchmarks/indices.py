@@ -18,6 +18,7 @@ def by_xclim(field):
     }
     for percent in (95, 99):
         limit = rain.where(rain >= 1).quantile(percent / 100, "time", method="median_unbiased")
+        limit = limit.astype(float) * (1 + 1e-12)  # rounding can put it below a day that equals it
         share = indices.fraction_over_precip_thresh(rain, limit.assign_attrs(units="mm/d"))
         found[f"r{percent}p"] = share * found["prcptot"]
     return found

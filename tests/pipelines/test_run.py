@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from climrank import trend_test
+from climrank import open_result, trend_test
 from tests import samples
 from tests.samples import climrank, contents, write
 
@@ -54,7 +54,7 @@ def test_main_job_falls_back_to_marked_synthetic_data(here):
             1,
             51_100,
         )
-        assert (result["reject"].dtype, result["reject"].shape) == (np.int8, (37, 24))
+        assert (result["reject"].dtype, result["reject"].shape) == (np.int16, (37, 24))
 
 
 def test_scenarios_add_up_to_the_table(here, capsys):
@@ -101,7 +101,7 @@ def test_options_reach_the_test(here, own_data):
     )
     field = samples.rain().sel(lat=[-5, 0], lon=[305], time=slice("1982", "1992"))
     xr.testing.assert_equal(
-        xr.load_dataset("maps/rain.nc"), trend_test(field, samples.index(), **options)
+        open_result("maps/rain.nc"), trend_test(field, samples.index(), **options)
     )
 
 
@@ -126,7 +126,7 @@ def test_shell_expanded_files_several_covariates_and_urls(here, server):
         == 0
     )
     xr.testing.assert_equal(
-        xr.load_dataset("maps/era.nc"), trend_test(field, [samples.index(), other])
+        open_result("maps/era.nc"), trend_test(field, [samples.index(), other.rename("amo")])
     )
     assert server.requests == ["/both.csv"]
 

@@ -72,7 +72,7 @@ def test_blocks_of_other_options_are_not_reused(folder, capsys):
     process.kill()
     process.communicate()
     assert climrank("run", *SLOW[:5]) == 0
-    assert "testing 196 gridpoints" in capsys.readouterr().err
+    assert "testing 196 series" in capsys.readouterr().err
 
 
 def test_a_killed_worker_changes_nothing_and_the_cluster_is_on_loopback(folder, undisturbed):

@@ -88,7 +88,7 @@ def test_file_systems_without_locks(here, own_data, monkeypatch, number):
         raise OSError(number, "no locks")
 
     assert climrank("run", *own_data, "--no-maps") == 0
-    wanted = xr.load_dataset("maps/rain.nc")
+    wanted = package.open_result("maps/rain.nc")
     for marker in here.glob("maps/.climrank/*.lock"):
         marker.write_text("12345\nanother-node\n")
     monkeypatch.setattr("fcntl.flock", refuse)
