@@ -308,13 +308,9 @@ def main():
     parser.add_argument("--write", action="store_true", help="update docs/performance.md")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
-        parts = [PARTS[name](Path(folder)) for name in arguments.only or PARTS]
-    publish(
-        "\n\n".join([_machine(), *parts]),
-        "performance.md",
-        "speed",
-        arguments.write and not arguments.only,
-    )
+        publish(_machine(), "performance.md", "machine", arguments.write)
+        for name in arguments.only or PARTS:
+            publish(PARTS[name](Path(folder)), "performance.md", name, arguments.write)
 
 
 if __name__ == "__main__":
