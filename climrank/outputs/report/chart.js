@@ -41,11 +41,15 @@ function panel(svg, { years, x, width }, values, [top, bottom], title, colour, b
   return y;
 }
 
-// Returns the first, middle and last year with the lines' values there, through the series' mean.
-function trendPoints(years, values, slopes) {
+// Returns [year, line, low, high], through the series' mean. The band allows for that mean's error too.
+function trendPoints(years, values, [slope, low, high]) {
   const present = years.flatMap((year, i) => (Number.isFinite(values[i]) ? [[year, values[i]]] : []));
   const [middle, level] = [0, 1].map((k) => present.reduce((sum, pair) => sum + pair[k], 0) / present.length);
-  return [present[0][0], middle, present.at(-1)[0]].map((year) => [year, ...slopes.map((s) => level + (s * (year - middle)) / 10)]);
+  const spread = present.reduce((sum, [year]) => sum + (year - middle) ** 2, 0) / present.length;
+  return present.map(([year]) => {
+    const line = level + (slope * (year - middle)) / 10, half = ((high - low) / 20) * Math.sqrt(spread + (year - middle) ** 2);
+    return [year, line, line - half, line + half];
+  });
 }
 
 function keyEntry(label, colour, style = "solid") {
@@ -72,7 +76,7 @@ function showChart(holder, name, values, { slopes, breakYear, breakLabel }) {
       drawn("polygon", { points: [...line(2), ...line(3).reverse()].join(" "), fill: colour, opacity: 0.18, "pointer-events": "none" }),
       drawn("polyline", { class: "trend", points: line(1).join(" "), fill: "none", stroke: colour, "stroke-width": 2 }),
     );
-    key.push(keyEntry(`Slope, with its ${short(100 * confidence, 4)}% interval`, colour));
+    key.push(keyEntry(`Trend, with its ${short(100 * confidence, 4)}% interval`, colour));
   }
   series.indices.forEach((index, i) => {
     const own = arrays.indices.subarray(i * years.length, (i + 1) * years.length);

@@ -126,6 +126,10 @@ def test_a_click_shows_the_stored_series(show, folder):
     for text in ("Break in 2001", "SYNTHETIC DATA"):
         expect(page.locator("#place-chart")).to_contain_text(text)
     assert page.locator("#place .trend").count() == page.locator("#place .break").count() == 1
+    corners = page.locator("#place polygon").get_attribute("points").split()
+    low, high = np.split(np.array([float(corner.split(",")[1]) for corner in corners]), 2)
+    widths = low - high[::-1]
+    assert widths.min() == pytest.approx(widths.max() / 2, rel=0.15)
 
 
 def test_the_mean_is_weighted_by_area_and_no_gap_moves_it(show, folder):
