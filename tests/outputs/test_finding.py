@@ -2,9 +2,11 @@ import numpy as np
 import xarray as xr
 
 import climrank
+from climrank.outputs.export.content import briefly
 from climrank.outputs.finding import in_words
 from climrank.outputs.summary import Row
 from climrank.outputs.tables import as_text
+from tests.outputs.results import FIELDS
 
 
 def planted(slope, years=40):
@@ -51,3 +53,11 @@ def test_the_terminal_opens_on_the_finding_and_fits():
     assert "a rise at 4" in " ".join(lines[:2])
     assert max(map(len, lines)) <= 100
     assert any("465 / 423" in line for line in lines)
+
+
+def test_a_brief_export_has_the_units_of_the_words():
+    rain = FIELDS["regional"]()
+    flux = climrank.trend_test((rain / 86400).assign_attrs(units="kg m-2 s-1"))
+    slope = briefly(flux).slope
+    assert slope.units == "mm/day per decade"
+    np.testing.assert_allclose(slope, climrank.trend_test(rain).slope, rtol=1e-4, atol=1e-5)

@@ -19,7 +19,7 @@ from climrank.core.version import __version__
 from climrank.outputs.cf import mapping_name
 from climrank.outputs.decisions import best_test, in_region, level
 from climrank.outputs.store import is_synthetic
-from climrank.outputs.wording import SYNTHETIC_NOTE, subject
+from climrank.outputs.wording import SYNTHETIC_NOTE, slope_scale, subject
 
 _FIRST = ("finding", "slope", "slope_low", "slope_high")
 _ROWS_AT_ONCE = 10_000
@@ -39,6 +39,11 @@ def briefly(result: xr.Dataset) -> xr.Dataset:
     if "break_year" in result:
         is_clear = result["break_p_value"] <= level(result, "robust")
         result = result.assign(break_year=result["break_year"].where(is_clear))
+    if "slope" in result:  # in the units of the figures
+        factor, units = slope_scale(result)
+        for name in ("slope", "slope_low", "slope_high", "mean"):
+            label = units.removesuffix("per decade").strip() if name == "mean" else units
+            result = result.assign({name: (result[name] * factor).assign_attrs(units=label)})
     wanted |= {"break_year", str(mapping_name(result))}
     result = result.drop_vars([name for name in result.data_vars if name not in wanted])
     if result["status"].ndim == 1 and in_region(result).any():
