@@ -7,7 +7,6 @@ import xarray as xr
 from climrank.core.axes import lat_lon
 from climrank.core.schema import MIN_YEARS, TESTS, TestName
 from climrank.outputs.decisions import Outcome, level, outcomes
-from climrank.outputs.finding import caveat as caveat
 from climrank.outputs.finding import in_words, is_far_more
 from climrank.outputs.geometry import Geometry
 from climrank.outputs.places import place_lines

@@ -17,7 +17,7 @@ from climrank.outputs.figures.look import Look
 from climrank.outputs.figures.panels import draw
 from climrank.outputs.figures.story import draw_story
 from climrank.outputs.store import read_result
-from climrank.study.folder import in_order, result_paths
+from climrank.study.folder import result_paths
 from climrank.study.stories import selected, story_of
 
 
@@ -100,11 +100,7 @@ def plot(names: list[Path], drawing: Drawing, output: Path | None, suffix: str) 
     """Draw results, or the results in folders, and yield the figures' paths."""
     _check(drawing)
     require_choice("figure format", suffix, FORMATS)
-    paths = [
-        p
-        for name in names
-        for p in (in_order(result_paths(name), lambda p: p.stem) if name.is_dir() else [name])
-    ]
+    paths = [path for name in names for path in result_paths(name)]
     if not paths:
         raise InputError(f"{names[0]} holds no results. Make some with `climrank run`.")
     together = drawing.panels or drawing.kind in ("scenarios", "agreement")

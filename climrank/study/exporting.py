@@ -8,11 +8,10 @@ import xarray as xr
 
 from climrank.core.errors import InputError, listed, require_choice, require_extra
 from climrank.core.files import writing_to
-from climrank.outputs.cf import without_gis_variables
 from climrank.outputs.export import geojson, geotiff, table
 from climrank.outputs.export.content import briefly, in_degrees
 from climrank.outputs.store import read_result
-from climrank.study.folder import in_order, result_paths
+from climrank.study.folder import result_paths
 
 
 class _Format(NamedTuple):
@@ -55,7 +54,7 @@ def export(
 
     refused: dict[str, list[Path]] = {}
     for target, path in sources.items():
-        result = in_degrees(without_gis_variables(read_result(path)))
+        result = in_degrees(read_result(path))
         try:
             FORMATS[suffix].write(briefly(result) if brief else result, target)
         except InputError as error:
@@ -78,7 +77,7 @@ def _format(file: Path | None, given: str | None) -> str:
 
 def _results(names: list[Path]) -> Iterator[Path]:
     for name in names:
-        paths = in_order(result_paths(name), lambda p: p.stem) if name.is_dir() else [name]
+        paths = result_paths(name)
         if not paths:
             raise InputError(f"{name} holds no results. Make some with `climrank run`.")
         yield from paths

@@ -78,9 +78,11 @@ def write_map(result: xr.Dataset, result_path: Path) -> None:
     log.info("%s: wrote %s", result_path.stem, path)
 
 
-def result_paths(folder: Path) -> list[Path]:
-    """List the results, passing over other NetCDF files."""
-    return _results_among(sorted(folder.glob("[!.]*.nc")))
+def result_paths(name: Path) -> list[Path]:
+    """List a folder's results in order, passing over other NetCDF files; or the one file named."""
+    if not name.is_dir():
+        return [name]
+    return in_order(_results_among(sorted(name.glob("[!.]*.nc"))), lambda path: path.stem)
 
 
 def _results_among(paths: list[Path]) -> list[Path]:
