@@ -11,7 +11,12 @@ Loop = TypeVar("Loop", bound=Callable[..., Any])
 _FIRST_USE = threading.Lock()
 
 
-def compiled(loop: Loop) -> Loop:
+def compiled_as_written(loop: Loop) -> Loop:
+    """For a loop across series, whose SIMD part and remainder must give the same bits."""
+    return compiled(loop, may_reorder=False)
+
+
+def compiled(loop: Loop, may_reorder: bool = True) -> Loop:
     """Compile on first use, so that importing numba can overlap with reading files."""
 
     @cache
@@ -19,9 +24,8 @@ def compiled(loop: Loop) -> Loop:
         import numba
 
         # "reassoc" lets sums use SIMD. Full fastmath would assume that there is no NaN.
-        return numba.njit(cache=on_disk, nogil=True, fastmath={"reassoc"}, error_model="numpy")(
-            loop
-        )
+        liberties = {"reassoc"} if may_reorder else False
+        return numba.njit(cache=on_disk, nogil=True, fastmath=liberties, error_model="numpy")(loop)
 
     on_disk = True
 

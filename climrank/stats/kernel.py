@@ -200,7 +200,7 @@ class TrendKernel:
         years, rows = self.months.labels[batch.years], batch.rows
         effects, explained = index_effects(batch)
         breaks = find_breaks(batch, day_shares, years)
-        break_year = years[np.arange(len(rows)), breaks.year]
+        break_year = np.take_along_axis(years, breaks.year[:, None], axis=1)[:, 0]
         variables = {
             "first_year": years[:, 0],
             "last_year": years[:, -1],

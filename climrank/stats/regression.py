@@ -18,7 +18,7 @@ def partial_out(products: Floats, columns: Iterable[int], floor: Array) -> tuple
     ones, and drops out.
     """
     products, rank = np.array(products, float, order="C"), np.zeros(len(products), np.int64)
-    _sweep(products, np.fromiter(columns, np.int64), np.ascontiguousarray(floor, float), rank)
+    _sweep(products, np.fromiter(columns, np.int64), np.full(len(products), floor, float), rank)
     return products, rank
 
 
@@ -40,27 +40,26 @@ def _sweep(products: Floats, columns: Ints, floor: Floats, rank: Ints) -> None:
                     products[row, i, k] -= own * coefficients[k]
 
 
-def times(rows: Floats, matrix: Floats) -> Floats:
-    """Return `rows @ matrix` for (series, variable, n). A row's bits depend on no other row."""
-    out = np.empty((*rows.shape[:2], matrix.shape[1]))
-    _times(np.ascontiguousarray(rows), np.ascontiguousarray(matrix), out)
+def times(rows: Floats, matrices: Floats) -> Floats:
+    """Return `rows @ matrices` for (series, variable, n). A row's bits depend on no other row.
+
+    Either may have one row, or be one matrix, for all series.
+    """
+    matrices = matrices[None] if matrices.ndim == 2 else matrices
+    (n_series,) = np.broadcast_shapes(len(rows), len(matrices))
+    out = np.empty((n_series, rows.shape[1], matrices.shape[2]))
+    _times(np.ascontiguousarray(rows), np.ascontiguousarray(matrices), out)
     return out
 
 
 @compiled
-def _times(rows: Floats, matrix: Floats, out: Floats) -> None:
-    """Neighbouring series mostly share their time and their indices, which are then copied."""
-    n, width = matrix.shape
-    for row in range(rows.shape[0]):
+def _times(rows: Floats, matrices: Floats, out: Floats) -> None:
+    _, n, width = matrices.shape
+    for row in range(out.shape[0]):
+        matrix = matrices[row % matrices.shape[0]]
         for variable in range(rows.shape[1]):
-            x, target = rows[row, variable], out[row, variable]
-            i = 0
-            while row and i < n and x[i] == rows[row - 1, variable, i]:
-                i += 1
-            for k in range(width):
-                target[k] = out[row - 1, variable, k] if i == n else 0.0
-            if i == n:
-                continue
+            x, target = rows[row % rows.shape[0], variable], out[row, variable]
+            target[:] = 0
             for i in range(0, n - 3, 4):
                 a, b, c, d = x[i], x[i + 1], x[i + 2], x[i + 3]
                 for k in range(width):

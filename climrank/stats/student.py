@@ -4,23 +4,25 @@ import numpy as np
 from scipy import special
 
 from climrank.core.arrays import Array, Floats
-from climrank.stats.jit import compiled
+from climrank.stats.jit import compiled_as_written
 
 _LEAST_BY_SERIES = 1e-5
 """The series gives a tail as a difference from a half, so a smaller one would lose its digits."""
 
 
 def upper_tail(df: Array, t: Floats) -> Floats:
-    """Return P(T > |t|), for `df` (series,) and `t` (series, any)."""
+    """Return P(T > |t|), for `df` (1 or series,) and `t` (series, any)."""
     tail = np.empty(t.shape)
-    ratio = np.abs(t) / np.sqrt(df)[:, None]
-    _by_series(np.nan_to_num(df).astype(np.int64), ratio, np.arctan(ratio), tail)
+    ratio = np.divide(np.abs(t), np.sqrt(df)[:, None], order="C")
+    shape = (len(df), t.size // max(len(df), 1))  # one long row is faster than many short ones
+    parts = (part.reshape(shape) for part in (ratio, np.arctan(ratio), tail))
+    _by_series(np.nan_to_num(df).astype(np.int64), *parts)
     rows, columns = np.nonzero(~(tail >= _LEAST_BY_SERIES))
-    tail[rows, columns] = special.stdtr(df[rows], -np.abs(t[rows, columns]))
+    tail[rows, columns] = special.stdtr(df[rows % len(df)], -np.abs(t[rows, columns]))
     return tail
 
 
-@compiled
+@compiled_as_written
 def _by_series(df: Array, tangent: Floats, angle: Floats, tail: Floats) -> None:
     """Abramowitz and Stegun, 26.7.3 and 26.7.4."""
     width = tangent.shape[1]

@@ -81,8 +81,7 @@ class RecordChecks:
         mean, variation = np.empty((2, n_series))
         fewest = _FULL_MONTH * months.usual_steps
         _by_month(values, months.edges, fewest, means, wettest)
-        year, season = months.year.astype(np.uint64), months.season.astype(np.uint64)
-        _by_year(means, year, season, yearly, is_negative, mean, variation)
+        _by_year(means, *months.unsigned, yearly, is_negative, mean, variation)
 
         zeros = implausible_zeros(means, yearly, months, self.to_mm)
         on_other_scale, ratio = other_scale(np.where(zeros, np.nan, yearly))
@@ -131,7 +130,7 @@ def _by_month(values: Array, edges: Ints, fewest: Floats, means: Floats, wettest
 @compiled
 def _by_year(
     means: Floats,
-    year: Array,
+    year_edges: Array,
     season: Array,
     yearly: Floats,
     is_negative: Mask,
@@ -140,11 +139,10 @@ def _by_year(
 ) -> None:
     """Write each year's rain over what its known months usually get."""
     n_seasons, n_years = int(season.max()) + 1, yearly.shape[1]
-    normal, count = np.empty((2, n_seasons))
-    total, usual = np.empty((2, n_years))
+    normal, count = np.empty(n_seasons), np.empty(n_seasons)
     for row in range(means.shape[0]):
-        normal[:], count[:], total[:], usual[:], n_negative = 0, 0, 0, 0, 0
-        for i in range(year.size):
+        normal[:], count[:], n_negative = 0, 0, 0
+        for i in range(season.size):
             if 0 <= means[row, i] < np.inf:
                 normal[season[i]] += means[row, i]
                 count[season[i]] += 1
@@ -152,18 +150,18 @@ def _by_year(
         for s in range(n_seasons):
             normal[s] /= max(count[s], 1)
             whole += normal[s]
-        is_negative[row] = False
-        for i in range(year.size):
-            if means[row, i] < -_ROUNDING * whole / n_seasons:
-                is_negative[row, year[i]] = True
-                n_negative += 1
-            elif means[row, i] < np.inf:
-                total[year[i]] += means[row, i]
-                usual[year[i]] += normal[season[i]]
-        n, first, second = 0, 0.0, 0.0
+        n, first, second, least = 0, 0.0, 0.0, -_ROUNDING * whole / n_seasons
         for y in range(n_years):
-            is_full = usual[y] >= _FULL_YEAR * whole and not is_negative[row, y]
-            yearly[row, y] = total[y] / usual[y] if is_full else np.nan
+            total, usual, below, month = 0.0, 0.0, 0, year_edges[y]
+            while month < year_edges[y + 1]:
+                if means[row, month] < least:
+                    below += 1
+                elif means[row, month] < np.inf:
+                    total, usual = total + means[row, month], usual + normal[season[month]]
+                month += np.uint64(1)
+            is_negative[row, y], n_negative = below > 0, n_negative + below
+            is_full = usual >= _FULL_YEAR * whole and not below
+            yearly[row, y] = total / usual if is_full else np.nan
             if is_full:
                 n, first, second = n + 1, first + yearly[row, y], second + yearly[row, y] ** 2
         is_rain = n_known > 0 and n_negative <= _ANOMALIES * n_known

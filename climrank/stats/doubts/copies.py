@@ -45,13 +45,16 @@ def stuck_years(means: Floats, usual: Floats, months: Months) -> Mask:
 @compiled
 def _stuck(means: Floats, usual: Floats, year: Ints, out: Mask) -> None:
     for row in range(means.shape[0]):
-        start = 0
-        for i in range(1, year.size + 1):
-            level = means[row, start]
-            if i < year.size and abs(means[row, i] - level) <= 1e-9 * level:
+        series, start, n_likely = means[row], 0, 0
+        for i in range(year.size - _STUCK_MONTHS + 1):  # most series are done with by this
+            level, last = series[i], series[i + _STUCK_MONTHS - 1]
+            n_likely += (abs(last - level) <= 1e-9 * level) & (level > usual[row] / 2)
+        for i in range(1, year.size + 1 if n_likely else 0):
+            level = series[start]
+            if i < year.size and abs(series[i] - level) <= 1e-9 * level:
                 continue
             is_long = i - start >= _STUCK_MONTHS and level > usual[row] / 2
-            if is_long and level > np.nanmin(means[row]):  # else it is a floor, and no code
+            if is_long and level > np.nanmin(series):  # else it is a floor, and no code
                 out[row, year[start] : year[i - 1] + 1] = True
             start = i
 
@@ -63,24 +66,25 @@ def _copies(values: Array, wettest: Ints, year: Ints, out: Mask) -> None:
     A match counts by how rare its values are in the series, so coarse rounding makes none.
     """
     n_steps, n_months = values.shape[1], wettest.shape[1]
-    bits = int(np.log2(n_months)) + 2
+    bits = int(np.log2(n_months)) + 4
     latest, earlier = np.empty(2**bits, np.int32), np.empty(n_months, np.int32)
+    repeated = np.empty(n_months, np.int32)
     needed = np.log(n_months**2 / 2) + _BEYOND_CHANCE
     matched = np.empty(n_steps, np.int64)
     for row in range(values.shape[0]):
         series, peaks = values[row], wettest[row]
-        latest[:] = -1
+        latest[:], n_repeated = -1, np.uint64(0)
         for month in range(n_months):
-            here = peaks[month]
-            if here < 0:
-                continue
-            slot = (np.float64(series[here]).view(np.uint64) * _MIX) >> np.uint64(64 - bits)
-            other, tried = latest[slot], 0
-            earlier[month], latest[slot] = other, month
+            if peaks[month] >= 0:
+                code = np.float64(series[np.uint64(peaks[month])]).view(np.uint64) * _MIX
+                slot = code >> np.uint64(64 - bits)
+                earlier[month], latest[slot], repeated[n_repeated] = latest[slot], month, month
+                n_repeated += np.uint64(earlier[month] >= 0)
+        for month in repeated[:n_repeated]:
+            here, other, tried = peaks[month], earlier[month], 0
             while other >= 0 and tried < _MOST_PARTNERS:
                 there, other, tried = peaks[other], earlier[other], tried + 1
-                is_known = out[row, year[here]] and out[row, year[there]]
-                if is_known or series[there] != series[here]:
+                if series[there] != series[here] or (out[row, year[here]] & out[row, year[there]]):
                     continue
                 shift, n = here - there, 0
                 for direction in (1, -1):

@@ -6,18 +6,22 @@ import numpy as np
 from scipy import special
 
 from climrank.core.arrays import Floats, Ints, Mask
+from climrank.core.records import take
+from climrank.stats.finding.regression import orthonormal
 from climrank.stats.years.breaks import find_breaks
 from climrank.stats.years.steps import EDGE
-from climrank.stats.years.variables import Batch
+from climrank.stats.years.variables import Batch, rows_of, side_by_side
 
 _NEAR = 7
 """Years on each side of a step, whose medians must differ. One El Niño cannot move them."""
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class Steps:
-    """Each series' likeliest step, beside a smooth trend. NaN where none was sought."""
+    """Each series' likeliest step, beside a smooth trend. NaN where none was sought.
+
+    Only a step whose p-value is within the false discovery rate can count, and is measured.
+    """
 
     year: Floats
     pvalue: Floats
@@ -39,47 +43,37 @@ def own_steps(
     amounts: Floats,
     table_years: Ints,
     confidence: float,
+    fdr: float,
     against: Floats | None = None,
 ) -> Steps:
-    """`amounts`, and the centred `against`, are the batch's, shape (series, year)."""
-    years = table_years[batch.years]
-    breaks = find_breaks(
-        _without_extremes(batch, amounts), np.empty((len(years), 0, batch.n_years)), years
-    )
-    year = years[np.arange(len(years)), breaks.year]
-    course = (years - years.mean(axis=1, keepdims=True)) / 10 if against is None else against
+    """`amounts` (series, year), and the centred `against` (1 or series, year), are the batch's."""
+    years, steps = table_years[batch.years], Steps.untested(len(amounts))
+    no_others = np.empty((1, 0, batch.n_years))
+    breaks = find_breaks(_without_extremes(batch, amounts), no_others, years)
+    steps.year[:] = np.take_along_axis(years, breaks.year[:, None], axis=1)[:, 0]
+    steps.pvalue[:] = breaks.pvalue
+
+    rows = np.flatnonzero(breaks.pvalue <= fdr)
+    breaks, amounts, years = take(breaks, rows), amounts[rows], rows_of(years, rows)
+    course = years - years.mean(axis=1, keepdims=True)
+    course = course / 10 if against is None else rows_of(against, rows)
     quantile = special.stdtrit(np.maximum(breaks.df, 1), (1 + confidence) / 2)
-    is_after = years >= year[:, None]
+    is_after = years >= steps.year[rows, None]
     with np.errstate(divide="ignore", invalid="ignore"):
-        size = _between_levels(batch, amounts, is_after)
-        margin = quantile * np.abs(size / breaks.t)
+        steps.size[rows] = size = _between_levels(batch, rows, amounts, is_after)
+        steps.margin[rows] = quantile * np.abs(size / breaks.t)
+    steps.slope_per_size[rows] = (course * is_after).sum(axis=1) / (course**2).sum(axis=1)
     is_step = (breaks.height * breaks.t > 0) & _lasts(amounts, breaks.year, breaks.height)
     is_step &= 2 * size * breaks.height >= breaks.height**2
-    return Steps(
-        year=year.astype(float),
-        pvalue=np.where(is_step, breaks.pvalue, np.maximum(breaks.pvalue, 1)),
-        size=size,
-        margin=margin,
-        slope_per_size=(course * is_after).sum(axis=1) / (course**2).sum(axis=1),
-    )
+    steps.pvalue[rows[~is_step]] = 1
+    return steps
 
 
-def _between_levels(batch: Batch, amounts: Floats, is_after: Mask) -> Floats:
+def _between_levels(batch: Batch, rows: Ints, amounts: Floats, is_after: Mask) -> Floats:
     """The search's own height is a jump from a curve: after a drought, far more than the change."""
-    step = batch.root_counts * is_after
-    done: list[Floats] = []
-    for column in (batch.root_counts, *batch.variables.rank_adjusters.swapaxes(0, 1)):
-        rest = column - sum(_along(column, earlier) for earlier in done)
-        is_new = np.vecdot(rest, rest) > _ROUNDING * np.vecdot(column, column)
-        done.append(rest * is_new[:, None])
-        step = step - _along(step, done[-1])
-    return np.asarray(np.vecdot(step, batch.root_counts * amounts) / np.vecdot(step, step))
-
-
-def _along(values: Floats, direction: Floats) -> Floats:
-    square = np.vecdot(direction, direction)
-    share = np.vecdot(values, direction) / np.where(square > 0, square, 1)
-    return np.asarray(share[:, None] * direction)
+    root, indices = (rows_of(p, rows) for p in (batch.root_counts, batch.variables.rank_adjusters))
+    basis, lengths = orthonormal(side_by_side(root, indices, root * is_after))
+    return np.asarray(np.vecdot(basis[:, -1], root * amounts) / lengths[:, -1])
 
 
 def _without_extremes(batch: Batch, amounts: Floats) -> Batch:

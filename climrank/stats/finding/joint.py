@@ -7,7 +7,7 @@ line up with the course no better than they do with a random direction, however 
 import numpy as np
 
 from climrank.core.arrays import Floats
-from climrank.stats.finding.regression import SCORES, Regression, whitened_basis
+from climrank.stats.finding.regression import Regression, whitened_basis
 from climrank.stats.years.noise import cosines
 
 _DIRECTIONS = 1999
@@ -22,13 +22,13 @@ class JointTest:
 
     def add(self, regression: Regression, whitening: Floats, areas: Floats) -> None:
         """`whitening` (cosine,) is the map's, the same for each series."""
-        batch, n_years = regression.batch, len(self._observed)
-        basis, lengths = whitened_basis(regression.projected, whitening[None], SCORES)
+        batch, projected, n_years = regression.batch, regression.projected, len(self._observed)
+        basis, lengths = whitened_basis(projected, whitening[None], projected.scores)
         n_free = np.count_nonzero(whitening) - np.count_nonzero(lengths[:, :-1], axis=1)
         to_years, share = cosines(batch.n_years).T, areas / n_free
         used = np.diag(whitening > 0)
         patterns, which = batch.years[:1], np.zeros(len(basis), np.int64)
-        if batch.n_years < n_years:
+        if batch.n_years < n_years and len(batch.years) > 1:
             patterns, which = np.unique(batch.years, axis=0, return_inverse=True)
         for i, years in enumerate(patterns):
             rows = slice(None) if len(patterns) == 1 else which.ravel() == i

@@ -16,7 +16,7 @@ from climrank.stats.years.noise import CANDIDATES, EL_NINO_CANDIDATES, Noise, co
 from climrank.stats.years.pooled import NoiseRegressions, regress_under_noises
 from climrank.stats.years.robust import cosine_count
 from climrank.stats.years.shares import learn_shares, log_mixture, spatial_dependence
-from climrank.stats.years.steps import EDGE, StepProducts
+from climrank.stats.years.steps import EDGE, StepAdjusters
 from climrank.stats.years.variables import Batch, side_by_side
 
 NOISES = CANDIDATES + EL_NINO_CANDIDATES
@@ -117,10 +117,11 @@ def _likeliest_step(learners: RankedYears, batches: list[Batch]) -> Course:
     years = learners.years
     gain = np.zeros(len(years))
     for batch in batches:
-        columns = side_by_side(
-            batch.variables.scores, batch.root_counts, batch.variables.rank_adjusters
-        )
-        fit = StepProducts.of(columns, 1, batch.root_counts, 0.0)
-        explained = fit.with_steps[:, 0] ** 2 / fit.of_steps / fit.among[:, 0]
-        np.add.at(gain, batch.years, -np.log(np.maximum(1 - explained, 1e-9)))
+        scores, root = batch.variables.scores, batch.root_counts
+        fit = StepAdjusters.of(side_by_side(root, batch.variables.rank_adjusters), root, 0.0)
+        rest = scores - (np.vecdot(scores[:, None], fit.dual)[..., None] * fit.apart).sum(axis=1)
+        with_steps = (rest * root)[:, ::-1].cumsum(axis=1)[:, ::-1]
+        explained = with_steps**2 / fit.of_steps / np.vecdot(rest, rest)[:, None]
+        own_years = np.broadcast_to(batch.years, scores.shape)
+        np.add.at(gain, own_years, -np.log(np.maximum(1 - explained, 1e-9)))
     return shapes.step(years, years[EDGE + gain[EDGE : len(years) - EDGE + 1].argmax()])

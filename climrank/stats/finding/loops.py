@@ -38,9 +38,9 @@ def gram_schmidt(basis: Floats, lengths: Floats) -> None:
 
 @compiled
 def invert_rank_test(
+    rows: Ints,
     amounts: Floats,
-    orders: Ints,
-    course: Floats,
+    courses: Floats,
     root_weights: Floats,
     score_table: Floats,
     cosines: Floats,
@@ -55,46 +55,88 @@ def invert_rank_test(
 
     A target is a partial correlation of the scores with the course, which falls as the slope grows.
     `at_zero` is that at a slope of zero, so the side of zero on which a slope lies is known.
-    `errors` are rough standard errors, `orders` sort the amounts, and `cosines` has a row for each
-    year.
+    `errors` are rough standard errors, and `cosines` has a row for each year. `courses` and
+    `root_weights` may have one row, which all series share.
     """
     n, one = amounts.shape[1], np.uint64(1)
-    left, scores, projected, white = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    for row in range(amounts.shape[0]):
-        order = orders[row]
+    left, order = np.full(n + 3, np.inf), np.arange(n).astype(np.uint64)
+    below, places = np.empty(n + 3, np.uint64), np.empty(n, np.uint64)
+    moved, changes = np.zeros(n + 3, np.uint64), np.empty(n + 3)
+    plain, scores, projected, white = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+
+    def sort_by_counting() -> bool:
+        """It has no branch to mispredict."""
+        for i in range(0, n, 4):
+            a = b = c = d = 0
+            for k in range(n):
+                a, b = a + (left[k] < left[i]), b + (left[k] < left[i + 1])
+                c, d = c + (left[k] < left[i + 2]), d + (left[k] < left[i + 3])
+            below[i], below[i + 1], below[i + 2], below[i + 3] = a, b, c, d
+        for i in range(n):
+            places[i] = i
+        for i in range(n):
+            order[places[below[i]]] = i
+            places[below[i]] += one
+        return True
+
+    def sort_by_insertion() -> bool:
+        """The last trial's order is nearly right. Tell whether it changed."""
+        has_changed, largest = False, -np.inf
+        for i in range(n):
+            year, j = order[i], np.uint64(i)
+            if left[year] >= largest:
+                largest = left[year]
+                continue
+            while j and left[order[j - one]] > left[year]:
+                order[j] = order[j - one]
+                j -= one
+            order[j], has_changed = year, True
+        return has_changed
+
+    def project_scores(root: Floats) -> None:
+        """Few years change their rank from one trial to the next."""
+        for i in range(n):
+            plain[order[i]] = score_table[i]
+        count = np.uint64(0)
+        for i in range(n):
+            score = plain[i] * root[i]
+            moved[count], changes[count] = i, score - scores[i]
+            count, scores[i] = count + np.uint64(score != scores[i]), score
+        changes[count] = changes[count + one] = changes[count + one + one] = 0
+        for i in range(0, count, 4):
+            a, b, c, d = changes[i], changes[i + 1], changes[i + 2], changes[i + 3]
+            p, q, r, s = moved[i], moved[i + 1], moved[i + 2], moved[i + 3]
+            for k in range(n):
+                projected[k] += (a * cosines[p, k] + b * cosines[q, k]) + (
+                    c * cosines[r, k] + d * cosines[s, k]
+                )
+
+    def regress(row: int) -> tuple[float, float]:
+        """Return the whitened scores' part along the course, and what the adjusters leave."""
+        squares = along = 0.0
+        for k in range(n):
+            white[k] = projected[k] * whitening[row, k]
+            squares += white[k] * white[k]
+        for column in range(basis.shape[1]):
+            squares -= along**2  # of the column before, so of all but the course
+            along = 0.0
+            for k in range(n):
+                along += basis[row, column, k] * white[k]
+        return along, np.sqrt(max(squares, 0.0))
+
+    for row in rows:
+        course, root = courses[row % courses.shape[0]], root_weights[row % root_weights.shape[0]]
         scores[:], projected[:] = 0, 0
         for target in range(targets.shape[1]):
             is_positive = at_zero[row] > targets[row, target]
             low, high = (0.0, np.inf) if is_positive else (-np.inf, 0.0)
-            slope, reach = min(max(slopes[row, target], low), high), 0.0
+            slope, reach, along, length = min(max(slopes[row, target], low), high), 0.0, 0.0, 0.0
             for trial in range(_MOST_TRIALS):
-                # Sort by insertion, since the last trial's order is nearly right.
                 for i in range(n):
-                    year = np.uint64(order[i])
-                    value, j = amounts[row, year] - slope * course[row, year], np.uint64(i)
-                    while j and left[j - one] > value:
-                        left[j], order[j] = left[j - one], order[j - one]
-                        j -= one
-                    left[j], order[j] = value, year
-                for i in range(n):  # few years change their rank from one trial to the next
-                    year = np.uint64(order[i])
-                    score = score_table[i] * root_weights[row, year]
-                    if score != scores[year]:
-                        change, scores[year] = score - scores[year], score
-                        for k in range(n):
-                            projected[k] += change * cosines[year, k]
-
-                squares = along = 0.0
-                for k in range(n):
-                    white[k] = projected[k] * whitening[row, k]
-                    squares += white[k] * white[k]
-                for column in range(basis.shape[1]):
-                    squares -= along**2  # of the column before, so of all but the course
-                    along = 0.0
-                    for k in range(n):
-                        along += basis[row, column, k] * white[k]
-
-                length = np.sqrt(max(squares, 0.0))
+                    left[i] = amounts[row, i] - slope * course[i]
+                if sort_by_insertion() if trial else sort_by_counting():
+                    project_scores(root)
+                    along, length = regress(row)
                 excess = along - targets[row, target] * length
                 if excess > 0:
                     low = slope if slope < high else low

@@ -39,7 +39,7 @@ class RankedYears:
         amounts = np.where(np.isinf(amounts).any(axis=1, keepdims=True), np.nan, amounts)
         sample = Sample.of(amounts, table.years, table.indices.swapaxes(1, 2))
         years = Months.of(table.years, np.zeros_like(table.years))
-        sums = YearlySums(sample, scoring, years, np.ones(years.n_years))
+        sums = YearlySums(sample, scoring, years)
         for block in scored_blocks(sample, scoring):
             sums.add(block)
         weights = sums.counts * np.asarray(table.weights) / WHOLE_YEAR
@@ -51,11 +51,12 @@ class RankedYears:
         variables = replace(
             sums.sums, index_scores=np.where(np.abs(index_scores) < 1e-12, 0, index_scores)
         )
+        factors = weights[:1] if (weights == weights[:1]).all() else weights
         return cls(
             table.years,
             np.where(weights > 0, amounts, np.nan),
             weights,
-            variables.transformed(lambda centred: centred * weights[:, None]),
+            variables.transformed(lambda centred: centred * factors[:, None]),
             np.where(is_level, RobustStatus.NO_CHANGE_BETWEEN_YEARS, status),
         )
 

@@ -11,12 +11,9 @@ from climrank.stats.finding import loops
 from climrank.stats.finding.learning import NOISES, MapModel
 from climrank.stats.regression import times
 from climrank.stats.years.noise import cosine_variances
-from climrank.stats.years.pooled import in_cosines, regress_under_noises
+from climrank.stats.years.pooled import InCosines, in_cosines, regress_under_noises
 from climrank.stats.years.shares import posterior
-from climrank.stats.years.variables import Batch
-
-SCORES, TIME = 0, 1
-"""Positions among the columns `in_cosines`. The adjusters follow."""
+from climrank.stats.years.variables import Batch, side_by_side
 
 
 @dataclass(frozen=True)
@@ -24,8 +21,7 @@ class Regression:
     """Generalised least squares of a batch's scores, in cosines whose noise has been made white."""
 
     batch: Batch
-    projected: Floats
-    """Its columns `in_cosines`."""
+    projected: InCosines
     whitening: Floats
     """Shape (series, cosine): one over the noise's standard deviation; 0 for a cosine not used."""
     basis: Floats
@@ -38,10 +34,10 @@ class Regression:
 
     @classmethod
     def of(cls, batch: Batch, course: Floats, model: MapModel) -> "Regression":
-        """`course` has a row for each series."""
+        """`course` has the shape (1 or series, year)."""
         batch = replace(batch, variables=replace(batch.variables, time=course * batch.root_counts))
         if model.shares is None:
-            n_series, n_indices = batch.variables.index_values.shape[:2]
+            n_series, n_indices = len(batch.rows), batch.variables.index_values.shape[1]
             whitening = np.tile(model.whitening(batch.n_years, n_indices), (n_series, 1))
             n_cosines, uncertainty = np.count_nonzero(whitening, axis=1) - 1, np.zeros(n_series)
             batch = replace(batch, variables=batch.variables.with_degrees_for(n_cosines))
@@ -49,7 +45,7 @@ class Regression:
         else:
             projected = in_cosines(batch)
             whitening, uncertainty = _learned_noise(batch, projected, model.shares)
-        basis, lengths = whitened_basis(projected, whitening, TIME)
+        basis, lengths = whitened_basis(projected, whitening, projected.design[:, 0])
         residual_df = np.count_nonzero(whitening, axis=1) - np.count_nonzero(lengths, axis=1)
         residual_df = np.maximum(residual_df, 1.0)
         df = 1 / (1 / residual_df + uncertainty / 2)  # Satterthwaite (1946)
@@ -58,7 +54,7 @@ class Regression:
     @cached_property
     def fit(self) -> tuple[Floats, Floats]:
         """The course's coefficient, in scores, and its standard error."""
-        scores, adjusters = self.projected[:, SCORES] * self.whitening, self.basis[:, :-1]
+        scores, adjusters = self.projected.scores * self.whitening, self.basis[:, :-1]
         residuals = scores - np.einsum(
             "sj,sjk->sk", np.einsum("sk,sjk->sj", scores, adjusters), adjusters
         )
@@ -74,19 +70,22 @@ class Regression:
         return t, 2 * special.stdtr(self.df, -np.abs(t))
 
 
-def whitened_basis(projected: Floats, whitening: Floats, last: int) -> tuple[Floats, Floats]:
+def whitened_basis(projected: InCosines, whitening: Floats, last: Floats) -> tuple[Floats, Floats]:
     """Return `orthonormal` of the whitened adjusters, and then of one other column."""
-    return orthonormal(projected[:, [*range(2, projected.shape[1]), last]] * whitening[:, None])
+    return orthonormal(side_by_side(projected.design[:, 1:], last) * whitening[:, None])
 
 
 def orthonormal(columns: Floats) -> tuple[Floats, Floats]:
-    """Return Gram-Schmidt's unit vectors and lengths. A dependent column gives zeros."""
-    basis, lengths = np.array(columns, float, order="C"), np.empty(columns.shape[:2])
-    loops.gram_schmidt(basis, lengths)
-    return basis, lengths
+    """Turn the columns into Gram-Schmidt's unit vectors, and return them with their lengths.
+
+    A dependent column gives zeros.
+    """
+    lengths = np.empty(columns.shape[:2])
+    loops.gram_schmidt(columns, lengths)
+    return columns, lengths
 
 
-def _learned_noise(batch: Batch, projected: Floats, shares: Floats) -> tuple[Floats, Floats]:
+def _learned_noise(batch: Batch, projected: InCosines, shares: Floats) -> tuple[Floats, Floats]:
     """Give each cosine its posterior mean precision.
 
     Also return the posterior variance of the log of the coefficient's variance.

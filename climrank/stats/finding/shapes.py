@@ -43,7 +43,7 @@ class Course:
         return {Shape.STRAIGHT: 0.0, Shape.STEP: _STEP_PENALTY}.get(self.shape, _PENALTY)
 
     def for_records(self, years: Ints, own: Ints) -> tuple[Floats, Floats]:
-        """Scale the course to each record's `own` positions among the years, (series, year).
+        """Scale the course to each record's `own` positions among the years, (record, year).
 
         A record that sees too little of the change gets a straight line instead. Also return how
         far the course rises, for a slope of 1; NaN for such a record.

@@ -43,29 +43,23 @@ def rank_slopes(
     # If the scores were a linear function of the amounts, this would be the answer.
     amounts = amounts - amounts.mean(axis=1, keepdims=True)
     own_scores = batch.variables.scores / batch.root_counts
-    per_score = (amounts * own_scores).sum(axis=1) / (own_scores**2).sum(axis=1)
+    per_score = np.vecdot(amounts, own_scores) / np.vecdot(own_scores, own_scores)
     slopes = per_score[:, None] * (coefficient[:, None] - t * error[:, None])
 
-    order = np.argsort(amounts, axis=1)
-    rows = np.flatnonzero(
-        ~_is_much_tied(np.take_along_axis(amounts, order, 1)) & np.isfinite(coefficient)
-    )
-    inverted = slopes[rows]
     invert_rank_test(
-        amounts[rows],
-        order[rows],
-        (batch.variables.time / batch.root_counts)[rows],
-        batch.root_counts[rows],
+        np.flatnonzero(~_is_much_tied(np.sort(amounts, axis=1)) & np.isfinite(coefficient)),
+        amounts,
+        batch.variables.time / batch.root_counts,
+        batch.root_counts,
         scores(batch.n_years),
         cosines(batch.n_years),
-        regression.whitening[rows],
-        regression.basis[rows],
-        _as_correlation(t, regression.residual_df[:, None])[rows],
-        _as_correlation(coefficient / error, regression.residual_df)[rows],
-        (per_score * error)[rows],
-        inverted,
+        regression.whitening,
+        regression.basis,
+        _as_correlation(t, regression.residual_df[:, None]),
+        _as_correlation(coefficient / error, regression.residual_df),
+        per_score * error,
+        slopes,
     )
-    slopes[rows] = inverted
     slope, low, high = slopes.T
     low, high = np.minimum(low, slope), np.maximum(high, slope)
     cutoff = USUAL_POWER * fdr  # Benjamini and Hochberg's, where that share of the series is found

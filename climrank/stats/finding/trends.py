@@ -72,7 +72,7 @@ def fit_trends(
                 regression, amounts, levels.scoring.response, levels.confidence, levels.fdr
             )
             put(trends.slopes, rows, slopes)
-            steps = own_steps(batch, amounts, table.years, levels.confidence, against)
+            steps = own_steps(batch, amounts, table.years, levels.confidence, levels.fdr, against)
             put(trends.steps, rows, steps)
             of_slab.add(regression, model.whitening(batch.n_years, table.n_indices), areas[rows])
         return of_slab
@@ -92,5 +92,5 @@ def _against(table: YearTable, batch: Batch) -> Floats | None:
     """Return the slow series on the batch's own years, centred."""
     if table.against is None:
         return None
-    own = batch.select(np.broadcast_to(table.against, table.means.shape)[:, None])[:, 0]
+    own = batch.select(table.against[:, None])[:, 0]
     return np.asarray(own - own.mean(axis=1, keepdims=True))

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from climrank.core.arrays import Floats, Ints, Mask
-from climrank.stats.years import loops
-from climrank.stats.years.steps import EDGE, StepProducts, expected_exceedances
+from climrank.stats.years.steps import EDGE, StepAdjusters, expected_exceedances
 from climrank.stats.years.variables import MIN_DF, Batch, side_by_side
 
 SEARCH_RHOS = (0.2, 0.5, 0.9)
@@ -41,12 +40,13 @@ class Breaks:
 
 @dataclass(frozen=True)
 class _Search:
-    """The best step in each variable under one noise. Arrays start (series, variable)."""
+    """The best step in each variable under one noise. Arrays are (variable, series)."""
 
     year: Ints
     share: Floats
     """Of the variation left by the adjusters, which the step in that year explains."""
-    fit: StepProducts
+    heights: Floats
+    """Shape (variable, variable, series): in the first, of the second's step."""
     deviance: Floats
     exceedances: Floats
     """How many runs of years would show so large a step by chance."""
@@ -57,18 +57,15 @@ class _Search:
 def find_breaks(batch: Batch, others: Floats, years: Floats | Ints) -> Breaks:
     """Search the scores, the values and `others`, which are yearly means (series, variable, year).
 
-    `years` holds the time of each of the batch's years, in any unit.
+    `years` holds the time of each of `batch.years`, in any unit.
     """
     is_long = batch.n_years > _LONG_RECORD
     degree = 3 if is_long else 2
     searched, adjusters = _searched(batch, others), _smooth_terms(batch, years, degree)
-    columns, squares = (
-        side_by_side(searched, adjusters),
-        np.einsum("sik,sik->si", searched, searched),
-    )
+    squares = np.vecdot(searched, searched).T
     searches = [
-        _search(columns, squares, batch.root_counts, rho, degree)
-        for rho in np.maximum(SEARCH_RHOS, _LONG_RHO if is_long else 0)
+        _search(searched, squares, StepAdjusters.of(adjusters, batch.root_counts, rho), degree)
+        for rho in np.maximum(SEARCH_RHOS, _LONG_RHO if is_long else 0).tolist()
     ]
     return _likeliest(searches)
 
@@ -76,8 +73,9 @@ def find_breaks(batch: Batch, others: Floats, years: Floats | Ints) -> Breaks:
 def _searched(batch: Batch, others: Floats) -> Floats:
     """Ranks resist outliers, but make a huge step look no larger than a big one. So both count."""
     values = batch.variables.values
-    finite_values = np.where(np.isfinite(values).all(axis=1, keepdims=True), values, 0)
-    return side_by_side(batch.variables.scores, finite_values, others * batch.root_counts[:, None])
+    if not (is_finite := np.isfinite(values)).all():
+        values = np.where(is_finite.all(axis=1, keepdims=True), values, 0)
+    return side_by_side(batch.variables.scores, values, others * batch.root_counts[:, None])
 
 
 def _smooth_terms(batch: Batch, years: Floats | Ints, degree: int) -> Floats:
@@ -88,29 +86,28 @@ def _smooth_terms(batch: Batch, years: Floats | Ints, degree: int) -> Floats:
     return side_by_side(constant, variables.time, *powers, variables.rank_adjusters)
 
 
-def _search(
-    columns: Floats, squares: Floats, root_counts: Floats, rho: float, degree: int
-) -> _Search:
-    """The first of the `columns` are searched, and have these sums of `squares`."""
-    fit, n_years = StepProducts.of(columns, squares.shape[1], root_counts, rho), columns.shape[2]
-    variation, df = fit.among.diagonal(axis1=1, axis2=2), np.maximum(fit.df, 1)[:, None]
+def _search(searched: Floats, squares: Floats, fit: StepAdjusters, degree: int) -> _Search:
+    """`squares` are the searched variables' own sums of squares."""
+    n_years, df = searched.shape[2], np.maximum(fit.df, 1)
+    year, variation, products = fit.best(searched)
     varies = variation > _ROUNDING * squares
     variation = np.where(varies, variation, 1)
+    step_squares = np.take_along_axis(fit.of_steps.T, year, axis=0)
+    heights = products / step_squares
 
-    explained, year = np.empty(squares.shape), np.empty(squares.shape, np.int64)
-    loops.best_steps(fit.with_steps, fit.of_steps, EDGE, explained, year)
-    best, year = (explained * varies / variation).clip(max=1 - 1e-15), year * varies
-    step_squares = np.take_along_axis(fit.of_steps, year, 1).clip(max=1e300)
-    deviance = df * np.log(variation * (1 - best)) + np.log(step_squares / (1 - rho**2))
+    best = products.diagonal().T * heights.diagonal().T / variation
+    best = np.minimum(best * (varies & (year >= EDGE)), 1 - 1e-15)
+    step_squares = np.minimum(step_squares, 1e300)
+    deviance = df * np.log(variation * (1 - best)) + np.log(step_squares / (1 - fit.rho**2))
     t = np.sqrt(df * best / (1 - best))
     return _Search(
         year,
         best,
-        fit,
-        deviance + fit.log_determinant[:, None],
-        expected_exceedances(t, df[:, 0], n_years, rho, degree),
+        heights,
+        deviance + fit.log_determinant,
+        expected_exceedances(t, df, n_years, fit.rho, degree),
         varies,
-        fit.df,
+        np.broadcast_to(fit.df, len(searched)),
     )
 
 
@@ -120,22 +117,18 @@ def _likeliest(searches: list[_Search]) -> Breaks:
     deviance = np.array([search.deviance for search in searches])
     likelihood = np.exp((deviance.min(axis=0) - deviance) / 2)
     exceedances = np.array([search.exceedances for search in searches])
-    in_any_variable = -np.expm1(-exceedances * varies.sum(axis=1)[:, None])
+    in_any_variable = -np.expm1(-exceedances * varies.sum(axis=0))
     pvalues = (likelihood * in_any_variable).sum(axis=0) / likelihood.sum(axis=0)
     pvalues = np.where(varies, pvalues, np.inf)
 
-    series, variable = np.arange(len(df)), pvalues.argmin(axis=1)
-    noise = likelihood.argmax(axis=0)[series, variable]
-    year = np.array([search.year for search in searches])[noise, series, variable]
-    share = np.array([search.share for search in searches])[noise, series, variable]
-    fits = [search.fit for search in searches]
-    heights = np.array(
-        [f.with_steps[series, :, year] / f.of_steps[series, year, None] for f in fits]
-    )
-    heights = heights[noise, series]
+    series, variable = np.arange(len(df)), pvalues.argmin(axis=0)
+    noise = likelihood[:, variable, series].argmax(axis=0)
+    year = np.array([search.year for search in searches])[noise, variable, series]
+    share = np.array([search.share for search in searches])[noise, variable, series]
+    heights = np.array([search.heights for search in searches])[noise, :, variable, series]
     return Breaks(
-        year=year,
-        pvalue=np.where((df >= MIN_DF) & varies.any(axis=1), pvalues.min(axis=1), np.nan),
+        year=year * varies.any(axis=0),
+        pvalue=np.where((df >= MIN_DF) & varies.any(axis=0), pvalues.min(axis=0), np.nan),
         variable=np.maximum(variable - 1, 0),  # scores and values both show the level
         height=heights[:, 1],
         t=np.sign(heights[series, variable]) * np.sqrt(np.maximum(df, 1) * share / (1 - share)),

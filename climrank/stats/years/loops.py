@@ -7,6 +7,7 @@ from climrank.stats.jit import compiled
 
 LONGEST_MONTH = 32
 """The days that `day_shares` looks at for each month. A record must have at least so many."""
+_YEAR_BITS = 2**16 - 1
 
 
 @compiled
@@ -95,116 +96,141 @@ def day_shares(
 
 
 @compiled
-def step_products(
-    columns: Floats,
-    root_counts: Floats,
-    rho: float,
-    among: Floats,
-    with_steps: Floats,
-    of_steps: Floats,
-    adjusters: Floats,
+def step_adjusters(
+    apart: Floats, root_counts: Floats, rho: float, dual: Floats, pivots: Floats, of_steps: Floats
 ) -> None:
-    """Take sums of products under AR(1) noise, among variables and with a step in each year.
+    """Make the adjusters (series, adjuster, year) orthogonal under AR(1) noise, in place.
 
-    `columns` is (series, variable, year). Its variables beyond those that `among` has room for are
-    partialled out; `adjusters` gets how many of them counted, and their log determinant. What
-    follows from them alone is kept while the rows share them.
+    A variable's plain product with `dual` is then its coefficient on that adjuster. `pivots` get
+    their sums of squares, 0 for one that repeats others; `of_steps` what they leave of each step.
     """
-    _, size, length = columns.shape
-    kept = among.shape[1]
-    weighted, steps = np.empty(length), np.empty((size, length))
-    products, floors, whole = np.empty((size, size)), np.empty(size), np.empty(length)
-    for row in range(columns.shape[0]):
-        root, own, is_new = root_counts[row], of_steps[row], row == 0
-        for k in range(length):
-            is_new |= root[k] != root_counts[row - 1, k]
-        for i in range(kept, size):
-            for k in range(length):
-                is_new |= columns[row, i, k] != columns[row - 1, i, k]
-        n_new = size if is_new else kept
-        for i in range(n_new):
-            x = columns[row, i]
-            weighted[0], weighted[-1] = x[0] - rho * x[1], x[-1] - rho * x[-2]
-            for k in range(length - 2):
-                weighted[k + 1] = (1 + rho * rho) * x[k + 1] - rho * (x[k] + x[k + 2])
-            for j in range(i, size):
-                total, other = 0.0, columns[row, j]
-                for k in range(length):
-                    total += weighted[k] * other[k]
-                products[i, j] = total
-            floors[i], total, target = 1e-9 * products[i, i], 0.0, steps[i]
-            for back in range(length):
-                at = np.uint64(length - 1 - back)
-                total += weighted[at] * root[at]
-                target[at] = total
-        for k in range(length):
-            own[k] = of_steps[row - 1, k]
-        adjusters[row, 0] = 0.0 if is_new else adjusters[row - 1, 0]
-        adjusters[row, 1] = 0.0 if is_new else adjusters[row - 1, 1]
-        if is_new:
-            total = own[-1] = whole[-1] = root[-1] ** 2
-            for k in range(length - 2, -1, -1):
-                total += root[k] * ((1 + rho * rho * (k > 0)) * root[k] - 2 * rho * root[k + 1])
-                own[k] = whole[k] = total
-        for j in range(size - 1, kept - 1, -1):
-            if not products[j, j] > floors[j]:
-                continue
-            inverse, adjuster = 1 / products[j, j], steps[j]
-            if is_new:
-                adjusters[row, 0] += 1
-                adjusters[row, 1] += np.log(products[j, j])
-                for k in range(length):
-                    own[k] -= adjuster[k] * adjuster[k] * inverse
-            for i in range(min(n_new, j)):
-                coefficient, target = products[i, j] * inverse, steps[i]
-                for k in range(length):
-                    target[k] -= coefficient * adjuster[k]
-                for m in range(i, j):
-                    products[i, m] -= coefficient * products[m, j]
-        for k in range(length * is_new):
+    _, size, n = apart.shape
+    diagonal, padded, whole = np.full(n, 1 + rho * rho), np.zeros(n + 2), np.empty(n)
+    diagonal[0] = diagonal[-1] = 1
+    for row in range(apart.shape[0]):
+        root, own = root_counts[row % root_counts.shape[0]], of_steps[row]
+        total = own[-1] = whole[-1] = root[-1] ** 2
+        for k in range(n - 2, -1, -1):
+            total += root[k] * (diagonal[k] * root[k] - 2 * rho * root[k + 1])
+            own[k] = whole[k] = total
+        for i in range(size - 1, -1, -1):
+            x, weighted, explained = apart[row, i], dual[row, i], 0.0
+            for j in range(size - 1, i, -1):
+                coefficient = 0.0
+                for k in range(n):
+                    coefficient += x[k] * dual[row, j, k]
+                for k in range(n):
+                    x[k] -= coefficient * apart[row, j, k]
+                explained += coefficient**2 * pivots[row, j]
+            for k in range(n):
+                padded[k + 1] = x[k]
+            squares = total = 0.0
+            for k in range(n):
+                weighted[k] = diagonal[k] * x[k] - rho * (padded[k] + padded[k + 2])
+                squares += weighted[k] * x[k]
+            inverse = 1 / squares if squares > 1e-9 * (squares + explained) else 0.0
+            pivots[row, i] = squares if inverse else 0.0
+            for k in range(n - 1, -1, -1):
+                total += weighted[k] * root[k]
+                own[k] -= total * total * inverse
+                weighted[k] *= inverse
+        for k in range(n):
             own[k] = own[k] if own[k] > 1e-6 * whole[k] else np.inf
-        for i in range(kept):
-            for m in range(kept):
-                among[row, i, m] = products[min(i, m), max(i, m)]
-            for k in range(length):
-                with_steps[row, i, k] = steps[i, k]
 
 
 @compiled
-def noise_products(projected: Floats, precisions: Floats, floor: Floats, out: Floats) -> None:
-    """Take weighted sums of products of the first two columns, after the others, for each noise.
+def best_steps(
+    searched: Floats,
+    root_counts: Floats,
+    rho: float,
+    apart: Floats,
+    dual: Floats,
+    per_step: Floats,
+    year: Ints,
+    variation: Floats,
+    with_best: Floats,
+) -> None:
+    """Find the step that explains most of each variable, beside what `step_adjusters` gave.
 
-    `projected` is (series, column, cosine), and `precisions` (cosine, noise). `out` is (5, series,
-    noise): the first's squares, the cross product, the second's squares, the log determinant of
-    all but the first, and the degrees of freedom. Only the first column is new in most rows.
+    `per_step` is one over a step's sum of squares, or 0. `year` and `variation`, which the
+    adjusters leave, are (variable, series). `with_best` (variable, variable, series) gets each
+    variable's product with each one's step.
     """
-    _, size, length = projected.shape
-    n_noises = precisions.shape[1]
+    _, size, n = searched.shape
+    diagonal, padded, weighted = np.full(n, 1 + rho * rho), np.zeros(n + 2), np.empty(n)
+    diagonal[0] = diagonal[-1] = 1
+    with_steps = np.empty((size, n))
+    for row in range(searched.shape[0]):
+        root, design = root_counts[row % root_counts.shape[0]], row % apart.shape[0]
+        for i in range(size):
+            for k in range(n):
+                padded[k + 1] = searched[row, i, k]
+            for j in range(apart.shape[1]):
+                coefficient = 0.0
+                for k in range(n):
+                    coefficient += searched[row, i, k] * dual[design, j, k]
+                for k in range(n):
+                    padded[k + 1] -= coefficient * apart[design, j, k]
+            squares = 0.0
+            for k in range(n):
+                product = diagonal[k] * padded[k + 1] - rho * (padded[k] + padded[k + 2])
+                weighted[k] = product * root[k]
+                squares += product * padded[k + 1]
+            total, best = 0.0, 0
+            for back in range(n):
+                at = np.uint64(n - 1 - back)
+                total += weighted[at]
+                with_steps[i, at], gain = total, total * total * per_step[design, at]
+                # With the year in a gain's last bits, no branch is needed, and the earliest wins.
+                best = max(best, int(np.float64(gain).view(np.int64)) & ~_YEAR_BITS | back)
+            variation[i, row], year[i, row] = squares, n - 1 - (best & _YEAR_BITS)
+        for i in range(size):
+            for j in range(size):
+                with_best[i, j, row] = with_steps[i, year[j, row]]
+
+
+@compiled
+def noise_products(
+    scores: Floats, design: Floats, precisions: Floats, floor: Floats, out: Floats
+) -> None:
+    """Take weighted sums of products of the scores and time, after the rest, for each noise.
+
+    `scores` is (series, cosine), `design` (1 or series, column, cosine) with time first, and
+    `precisions` (cosine, noise). `out` is (5, series, noise): the scores' squares, the cross
+    product, time's squares, the log determinant of the design, and the degrees of freedom.
+    """
+    size, (length, n_noises) = 1 + design.shape[1], precisions.shape
     products, inverse = np.empty((size, size, n_noises)), np.empty((size, n_noises))
-    for row in range(projected.shape[0]):
-        x, is_new = projected[row], row == 0 or floor[row] != floor[row - 1]
-        for i in range(1, size):
+    x, pair = np.empty((size, length)), np.empty(length)
+    for row in range(scores.shape[0]):
+        is_new = row < design.shape[0]
+        n_new, least = size if is_new else 1, floor[row % floor.size]
+        for i in range(n_new):
             for k in range(length):
-                is_new |= x[i, k] != projected[row - 1, i, k]
-        n_new = size if is_new else 1
+                x[i, k] = design[row, i - 1, k] if i else scores[row, k]
         for i in range(n_new):
             for j in range(i, size):
                 target = products[i, j]
+                for k in range(length):
+                    pair[k] = x[i, k] * x[j, k]
                 target[:] = 0
-                for k in range(0, length - 1, 2):
-                    a, b = x[i, k] * x[j, k], x[i, k + 1] * x[j, k + 1]
+                for k in range(0, length - 3, 4):
+                    a, b, d, e = pair[k], pair[k + 1], pair[k + 2], pair[k + 3]
                     for c in range(n_noises):
-                        target[c] += a * precisions[k, c] + b * precisions[k + 1, c]
-                for c in range(n_noises * (length % 2)):
-                    target[c] += x[i, -1] * x[j, -1] * precisions[-1, c]
+                        target[c] += (a * precisions[k, c] + b * precisions[k + 1, c]) + (
+                            d * precisions[k + 2, c] + e * precisions[k + 3, c]
+                        )
+                for k in range(length - length % 4, length):
+                    for c in range(n_noises):
+                        target[c] += pair[k] * precisions[k, c]
         for c in range(n_noises):
             out[3, row, c] = 0.0 if is_new else out[3, row - 1, c]
             out[4, row, c] = length - 1.0 if is_new else out[4, row - 1, c]
         for adjuster in range(size - 1, 1, -1):
             for c in range(n_noises * is_new):
                 pivot = products[adjuster, adjuster, c]
-                inverse[adjuster, c] = 1 / pivot if pivot > floor[row] else 0.0
-                if pivot > floor[row]:
+                inverse[adjuster, c] = 1 / pivot if pivot > least else 0.0
+                if pivot > least:
                     out[3, row, c] += np.log(pivot)
                     out[4, row, c] -= 1
             for i in range(min(n_new, adjuster)):
@@ -214,19 +240,6 @@ def noise_products(projected: Floats, precisions: Floats, floor: Floats, out: Fl
                         products[i, j, c] -= ours[c] * theirs[c] * inverse[adjuster, c]
         for c in range(n_noises):
             out[0, row, c], out[1, row, c] = products[0, 0, c], products[0, 1, c]
-            out[2, row, c] = max(products[1, 1, c], floor[row])
+            out[2, row, c] = max(products[1, 1, c], least)
         for c in range(n_noises * is_new):
             out[3, row, c] += np.log(out[2, row, c])
-
-
-@compiled
-def best_steps(with_steps: Floats, of_steps: Floats, edge: int, best: Floats, year: Ints) -> None:
-    """Find, for each series and variable, the step that explains the largest sum of squares."""
-    for row in range(with_steps.shape[0]):
-        for variable in range(with_steps.shape[1]):
-            largest, at = 0.0, 0
-            for k in range(edge, with_steps.shape[2] - edge + 1):
-                squares = with_steps[row, variable, k] ** 2 / of_steps[row, k]
-                at = k if squares > largest else at
-                largest = squares if squares > largest else largest
-            best[row, variable], year[row, variable] = largest, at

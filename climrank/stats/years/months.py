@@ -1,5 +1,6 @@
 """Time steps grouped by year and calendar month, and what is summed over those groups."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -65,11 +66,12 @@ class Months:
     def _about_normals(self, sums: Floats, counts: Floats) -> tuple[Floats, Floats]:
         """Also return the seasons' means."""
         normals, out = np.zeros((len(sums), self.n_seasons)), np.empty((len(sums), self.n_years))
-        loops.yearly_anomalies(sums, counts, *self._unsigned, normals, out)
+        loops.yearly_anomalies(sums, counts, *self.unsigned, normals, out)
         return normals, out
 
     @cached_property
-    def _unsigned(self) -> tuple[Array, Array]:
+    def unsigned(self) -> tuple[Array, Array]:
+        """For the compiled loops: where each year starts among the months, and their seasons."""
         edges = np.r_[run_starts(self.year), len(self.year)]
         return edges.astype(np.uint64), self.season.astype(np.uint64)
 
@@ -103,22 +105,24 @@ class Months:
         """Tell which series have no value at all in some calendar month."""
         return np.asarray((counts @ np.eye(self.n_seasons)[self.season] == 0).any(axis=1))
 
-    def yearly_amounts(self, totals: Floats, counts: Floats, lengths: Floats) -> Floats:
-        """Return each year's total over the length of a usual year, from its months' sums.
+    def yearly_amounts(self, counts: Floats, lengths: Floats) -> Callable[[Floats], Floats]:
+        """Return what maps the months' sums to each year's total over the length of a usual year.
 
         A month's total is its mean times its `length`. So a whole year gives the same, but for one
         factor, from its days, from its months and from its total. What a part year lacks is
         filled in with the usual amounts, plus the anomaly of the months that it has. In a drought
         that could be less than nothing, so a year keeps at least what it is known to have had.
         """
-        present = self.shares_present(counts)
-        with np.errstate(invalid="ignore", divide="ignore"):  # no values, or infinite ones
-            amounts = totals * (lengths * present / np.maximum(counts, 1))
-            usual, anomalies = self._about_normals(amounts, present)
-            in_season = np.eye(self.n_seasons)[self.season]
-            has_season = present @ in_season > 0
-            usual_length = (has_season * (lengths @ in_season / in_season.sum(axis=0))).sum(axis=1)
+        present, in_season = self.shares_present(counts), np.eye(self.n_seasons)[self.season]
+        per_sum, has_season = lengths * present / np.maximum(counts, 1), present @ in_season > 0
+        usual_length = (has_season * (lengths @ in_season / in_season.sum(axis=0))).sum(axis=1)
+        with np.errstate(invalid="ignore", divide="ignore"):
             whole = has_season.sum(axis=1, keepdims=True) / self.by_year(present)
+
+        @np.errstate(invalid="ignore", divide="ignore")  # no values, or infinite ones
+        def of_sums(sums: Floats) -> Floats:
+            amounts = sums * per_sum
+            usual, anomalies = self._about_normals(amounts, present)
             usual_total = usual.sum(axis=1, keepdims=True)
             total = usual_total + whole * anomalies
             if (is_part := whole > 1 + 1e-9).any():
@@ -127,13 +131,14 @@ class Months:
             total[np.abs(total) < 1e-10 * np.abs(usual_total)] = 0  # dry years stay tied
             return np.asarray(total / usual_length[:, None])
 
+        return of_sums
+
     def mean_of_months(self, values: Floats) -> Floats:
         """Map series (series, step) to yearly means in which each month counts the same."""
         values = np.ascontiguousarray(values, dtype=float)
         valid = ~np.isnan(values)
-        means = self.yearly_amounts(
-            self.sums(values, valid), self.counts(valid), np.ones(len(self.year))
-        )
+        means_of = self.yearly_amounts(self.counts(valid), np.ones(len(self.year)))
+        means = means_of(self.sums(values, valid))
         scale = np.fmax.reduce(np.abs(means), axis=1, keepdims=True, initial=1e-300)
         return np.asarray(np.round(means / scale, 10) * scale)  # equal years stay tied
 

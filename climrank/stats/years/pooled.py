@@ -5,6 +5,7 @@ candidate noise. The map then gives the candidates' shares, and those weight eac
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -57,30 +58,36 @@ class NoiseRegressions(NoiseFits):
     time_squares: Floats
 
 
+class InCosines(NamedTuple):
+    scores: Floats
+    """Shape (series, cosine)."""
+    design: Floats
+    """Time, a constant and the covariates, shape (1 or series, column, cosine)."""
+
+
 def fit_noises(batch: Batch) -> NoiseFits:
     fits = regress_under_noises(batch, CANDIDATES)
     return NoiseFits(fits.log_likelihood, fits.statistic, fits.df, fits.fast_cosines)
 
 
-def in_cosines(batch: Batch) -> Floats:
-    """Return the scores, time, a constant and the covariates, shape (series, column, cosine)."""
-    variables = batch.variables
-    columns = variables.scores, variables.time, batch.root_counts, variables.rank_adjusters
-    return times(side_by_side(*columns), cosines(batch.n_years))
+def in_cosines(batch: Batch) -> InCosines:
+    variables, basis = batch.variables, cosines(batch.n_years)
+    design = side_by_side(variables.time, batch.root_counts, variables.rank_adjusters)
+    return InCosines(times(variables.scores[:, None], basis)[:, 0], times(design, basis))
 
 
 def regress_under_noises(
-    batch: Batch, noises: tuple[Noise, ...], projected: Floats | None = None
+    batch: Batch, noises: tuple[Noise, ...], projected: InCosines | None = None
 ) -> NoiseRegressions:
     """Regress the scores on time and the covariates by weighted least squares, once a noise.
 
     `projected` is what `in_cosines` gives, if that is at hand.
     """
-    projected = in_cosines(batch) if projected is None else projected
+    scores, design = in_cosines(batch) if projected is None else projected
     variances = cosine_variances(noises, batch.n_years)
     floor = ZERO_VARIANCE * np.einsum("sk,sk->s", batch.root_counts, batch.root_counts)
-    sums = np.empty((5, len(projected), len(noises)))
-    loops.noise_products(projected, np.ascontiguousarray(1 / variances), floor, sums)
+    sums = np.empty((5, len(scores), len(noises)))
+    loops.noise_products(scores, design, np.ascontiguousarray(1 / variances), floor, sums)
     score_squares, cross_product, time_squares, determinant, df = sums
     rounding = 1e-14 * score_squares + 1e-300  # a perfect fit still has a likelihood
     residual_squares = np.maximum(score_squares - cross_product**2 / time_squares, rounding)
@@ -90,7 +97,7 @@ def regress_under_noises(
         log_likelihood=-(deviance + np.log(variances).sum(axis=0)) / 2,
         statistic=cross_product / np.sqrt(time_squares * noise_variance),
         df=df[:, 0],
-        fast_cosines=fast_cosines(projected[:, 0]),
+        fast_cosines=fast_cosines(scores),
         noise_variance=noise_variance,
         time_squares=time_squares,
     )

@@ -13,7 +13,7 @@ from scipy import special
 
 from climrank.core.arrays import Floats, Ints, Mask
 from climrank.core.schema import MIN_YEARS, RobustStatus
-from climrank.stats.regression import ZERO_VARIANCE, partial_out
+from climrank.stats.regression import ZERO_VARIANCE, partial_out, times
 from climrank.stats.years.sums import YearlySums
 from climrank.stats.years.variables import MIN_DF, YearlyVariables, side_by_side
 
@@ -107,15 +107,18 @@ def _projection(counts: Floats, n_cosines: int) -> Callable[[Floats], Floats]:
     The cosines run over the observations and not over the calendar, so gaps close up and a part
     year is short. Weighted by the counts and made orthonormal, they give equal variances.
     """
-    # Neighbours mostly have the same counts, and then share one basis.
-    is_new = np.r_[True, (counts[1:] != counts[:-1]).any(axis=1)][: len(counts)]
+    # Neighbours mostly have the same counts, and then share one basis. An empty series needs none.
+    has_data = counts.any(axis=1)
+    own, is_new = counts[has_data], np.zeros(len(counts), bool)
+    is_new[has_data] = np.r_[True, (own[1:] != own[:-1]).any(axis=1)][: len(own)]
+    is_new[:1] |= not len(own)
     distinct = counts[is_new]
     middle = (distinct.cumsum(axis=1) - distinct / 2) / np.maximum(distinct.sum(1), 1)[:, None]
     root = np.sqrt(distinct)[..., None]
     cosines = root * np.cos(np.pi * middle[..., None] * np.arange(n_cosines + 1))
     basis = np.linalg.qr(cosines)[0][..., 1:] / np.maximum(root, 1)
     basis = basis if len(basis) == 1 else basis[is_new.cumsum() - 1]
-    return lambda sums: np.asarray(sums @ basis)
+    return lambda sums: times(sums, basis)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from climrank.core.arrays import Floats
+from climrank.core.arrays import Floats, Ints
 from climrank.stats.student import upper_tail
 from climrank.stats.years import loops
 
@@ -15,40 +15,54 @@ EDGE = 4
 
 
 @dataclass(frozen=True)
-class StepProducts:
-    """Sums of products of some variables and of a step in each year, after the adjusters."""
+class StepAdjusters:
+    """What a step is fitted beside, under one noise. Arrays start (1 or series, ...)."""
 
-    among: Floats
-    """Shape (series, variable, variable)."""
-    with_steps: Floats
-    """Shape (series, variable, year)."""
+    rho: float
+    root_counts: Floats
+    apart: Floats
+    dual: Floats
+    """As in `loops.step_adjusters`."""
     of_steps: Floats
-    """Shape (series, year); infinite for a step that the adjusters hold already."""
+    """Each year's step's sum of squares; infinite for a step that the adjusters hold already."""
     df: Floats
     """What is left with one step fitted too."""
     log_determinant: Floats
     """Of the adjusters' sums of products."""
 
     @classmethod
-    def of(cls, columns: Floats, n_kept: int, root_counts: Floats, rho: float) -> "StepProducts":
-        """`columns` (series, variable, year) holds `n_kept` variables, and then the adjusters."""
-        n_series, _, n_years = columns.shape
-        among = np.empty((n_series, n_kept, n_kept))
-        with_steps, of_steps = np.empty((n_series, n_kept, n_years)), np.empty((n_series, n_years))
-        adjusters = np.empty((n_series, 2))
-        loops.step_products(
-            np.ascontiguousarray(columns), root_counts, rho, among, with_steps, of_steps, adjusters
+    def of(cls, adjusters: Floats, root_counts: Floats, rho: float) -> "StepAdjusters":
+        """`adjusters` has the shape (1 or series, adjuster, year)."""
+        n_designs, size, n_years = adjusters.shape
+        apart, dual = adjusters.copy(), np.empty(adjusters.shape)
+        pivots, of_steps = np.empty((n_designs, size)), np.empty((n_designs, n_years))
+        loops.step_adjusters(apart, root_counts, rho, dual, pivots, of_steps)
+        df = n_years - 1.0 - np.count_nonzero(pivots, axis=1)
+        log_determinant = np.log(np.where(pivots > 0, pivots, 1)).sum(axis=1)
+        return cls(rho, root_counts, apart, dual, of_steps, df, log_determinant)
+
+    def best(self, searched: Floats) -> tuple[Ints, Floats, Floats]:
+        """Search variables (series, variable, year). Return the outputs of `loops.best_steps`."""
+        n_series, size, n_years = searched.shape
+        per_step = 1 / self.of_steps
+        per_step[:, :EDGE] = per_step[:, n_years - EDGE + 1 :] = 0
+        found = (
+            np.empty((size, n_series), np.int64),
+            np.empty((size, n_series)),
+            np.empty((size, size, n_series)),
         )
-        rank, log_determinant = adjusters.T
-        return cls(among, with_steps, of_steps, n_years - 1 - rank, log_determinant)
+        loops.best_steps(
+            searched, self.root_counts, self.rho, self.apart, self.dual, per_step, *found
+        )
+        return found
 
 
 def expected_exceedances(t: Floats, df: Floats, n_years: int, rho: float, degree: int) -> Floats:
     """Return how many runs of years would reach so large a |t| (Hunter 1976; Worsley 1982).
 
-    `degree` is that of the polynomial in time that is fitted beside the step.
+    `t` has the shape (any, series). `degree` is that of the polynomial in time beside the step.
     """
-    tail = upper_tail(df, t)
+    tail = upper_tail(df, t.T).T
     z = -special.ndtri(np.maximum(tail, 1e-300))
     between_neighbours = special.owens_t(z, _tangent_of_half_angle(n_years, rho, degree))
     return np.asarray(2 * tail + 4 * (n_years - 2 * EDGE) * between_neighbours)

@@ -3,11 +3,12 @@
 The robust test, the pooled test, the search for breaks and the table of years all start here.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from climrank.core.arrays import Array, Floats
+from climrank.core.arrays import Array, Floats, Ints
 from climrank.stats.ranks.sample import Block, Design, Sample, standardised
 from climrank.stats.ranks.scores import Scoring
 from climrank.stats.years.months import Months, unbiased_means
@@ -23,16 +24,18 @@ class _DesignSums:
     year_counts: Floats
     year_weights: Array
     lacks_a_season: Array
-    time: Floats
-    index_scores: Floats
-    index_values: Floats
+    amounts_of: Callable[[Floats], Floats] | None
+    variables: dict[str, Floats]
+    """Time and the indices, by their names in `YearlyVariables`."""
 
 
 class YearlySums:
     """Collects the yearly anomalies of a sample's blocks. The sample's one regressor is time."""
 
-    def __init__(self, sample: Sample, scoring: Scoring, months: Months, lengths: Floats) -> None:
-        """`lengths` weigh the months in a year's amount."""
+    def __init__(
+        self, sample: Sample, scoring: Scoring, months: Months, lengths: Floats | None = None
+    ) -> None:
+        """`lengths` weigh the months in a year's amount. Without them, `amounts` stay NaN."""
         self._months, self._lengths = months, lengths
         by_covariate = np.ascontiguousarray(sample.covariates.transpose(2, 0, 1), float)
         self._covariates = standardised(by_covariate)
@@ -43,9 +46,9 @@ class YearlySums:
         self.sums = YearlyVariables(
             scores=np.zeros((n_series, n_years)),
             values=np.zeros((n_series, n_years)),
-            time=np.zeros((n_series, n_years)),
-            index_scores=np.zeros((n_series, len(scoring.covariate), n_covariates, n_years)),
-            index_values=np.zeros((n_series, n_covariates, n_years)),
+            time=np.zeros((1, n_years)),
+            index_scores=np.zeros((1, len(scoring.covariate), n_covariates, n_years)),
+            index_values=np.zeros((1, n_covariates, n_years)),
         )
         self.counts = np.zeros((n_series, n_years))
         self.weights = np.zeros((n_series, n_years), np.uint8)
@@ -55,27 +58,40 @@ class YearlySums:
 
     def add(self, block: Block) -> None:
         months, valid, rows, sums = self._months, block.design.valid, block.rows, self.sums
-        if self._last is None or self._last.design is not block.design:
-            self._last = self._design_sums(block)
         shared = self._last
+        if shared is None or shared.design is not block.design:
+            shared = self._design_sums(block)
+        self._keep(shared, rows)
         self.counts[rows], self.weights[rows] = shared.year_counts, shared.year_weights
         self.lacks_a_season[rows] = shared.lacks_a_season
-        sums.time[rows] = shared.time
-        sums.index_scores[rows], sums.index_values[rows] = shared.index_scores, shared.index_values
 
         scores, totals = months.sums(block.scores, valid), months.sums(block.values, valid)
         sums.scores[rows] = months.yearly_anomalies(scores, shared.month_counts)
         sums.values[rows] = months.yearly_anomalies(totals, shared.month_counts)
-        self.amounts[rows] = months.yearly_amounts(totals, shared.month_counts, self._lengths)
+        if shared.amounts_of is not None:
+            self.amounts[rows] = shared.amounts_of(totals)
         with np.errstate(invalid="ignore"):  # infinite values have ranks, but no mean
             self.mean[rows] = totals.sum(axis=1) / block.n_valid
+
+    def _keep(self, shared: _DesignSums, rows: Ints) -> None:
+        """Time and the indices keep a single row, until a second design comes."""
+        last, self._last = self._last, shared
+        if len(self.sums.time) == 1:
+            if len(shared.year_counts) == 1 and (last is None or last is shared):
+                self.sums = replace(self.sums, **shared.variables)
+                return
+            n_series = len(self.counts)
+            each = {k: getattr(self.sums, k).repeat(n_series, axis=0) for k in shared.variables}
+            self.sums = replace(self.sums, **each)
+        for name, values in shared.variables.items():
+            getattr(self.sums, name)[rows] = values
 
     def means(self) -> Floats:
         """Return what `Months.yearly_means` gives, without another pass over the values."""
         return unbiased_means(self.mean, self.sums.values, self.counts)
 
     def _design_sums(self, block: Block) -> _DesignSums:
-        months, valid = self._months, block.design.valid
+        months, valid, lengths = self._months, block.design.valid, self._lengths
         counts = months.counts(valid)
 
         def anomalies(columns: list[Floats], like: Floats) -> Floats:
@@ -92,7 +108,10 @@ class YearlySums:
             year_counts=months.by_year(counts),
             year_weights=months.year_weights(counts),
             lacks_a_season=months.lacks_a_season(counts),
-            time=anomalies([time], self.sums.time),
-            index_scores=anomalies(scores, self.sums.index_scores),
-            index_values=anomalies(values, self.sums.index_values),
+            amounts_of=None if lengths is None else months.yearly_amounts(counts, lengths),
+            variables={
+                "time": anomalies([time], self.sums.time),
+                "index_scores": anomalies(scores, self.sums.index_scores),
+                "index_values": anomalies(values, self.sums.index_values),
+            },
         )

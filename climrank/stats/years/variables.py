@@ -6,17 +6,22 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from climrank.core.arrays import Floats, Ints, Mask
+from climrank.core.arrays import Array, Floats, Ints, Mask, run_starts
 
 MIN_DF = 4
 """The fewest degrees of freedom that a regression may leave. With fewer, t says next to nothing."""
 _RESERVED_DF = 3
 """Kept free when a batch's covariate degrees are chosen: for a constant, a curve and a step."""
+_FEWEST_SHARING = 64
+"""For fewer series, a batch of their own costs more than it saves."""
 
 
 @dataclass(frozen=True)
 class YearlyVariables:
-    """Each has the shape (series, ..., year), or after a projection (series, ..., cosine)."""
+    """Each has the shape (series, ..., year), or after a projection (series, ..., cosine).
+
+    Time and the indices may have a single row, which all series share.
+    """
 
     scores: Floats
     """The response's scores."""
@@ -55,7 +60,7 @@ class YearlyVariables:
     def value_adjusters(self) -> Floats:
         """The same with the covariates' values in place of their linear scores."""
         higher_degrees = self.rank_adjusters[:, self.index_values.shape[1] :]
-        return np.concatenate([self.index_values, higher_degrees], axis=1)
+        return side_by_side(self.index_values, higher_degrees)
 
 
 @dataclass(frozen=True)
@@ -67,9 +72,9 @@ class Batch:
 
     rows: Ints
     years: Ints
-    """Shape (series, year): the positions of the years that are left."""
+    """Shape (1 or series, year): the positions of the years that are left."""
     root_counts: Floats
-    """They are also what a constant becomes."""
+    """Of the same shape. They are also what a constant becomes."""
     variables: YearlyVariables
 
     @property
@@ -77,32 +82,69 @@ class Batch:
         return int(self.years.shape[1])
 
     def select(self, values: Floats) -> Floats:
-        """Take this batch's part of an array (all series, variable, all years)."""
-        if self.n_years == values.shape[-1]:
-            return values if len(self.rows) == len(values) else values[self.rows]
-        return np.take_along_axis(values[self.rows], self.years[:, None], axis=-1)
+        """Take this batch's part of an array (1 or all series, variable, all years)."""
+        return _in_years(rows_of(values, self.rows), self.years)
 
-    def _standardised(self, sums: Floats) -> Floats:
-        return self.select(sums) / self.root_counts[:, None]
+
+def rows_of(values: Array, rows: Ints) -> Array:
+    """Take ascending rows, unless there is one that all series share."""
+    return values if len(values) in (1, len(rows)) else values[rows]
+
+
+def _in_years(values: Floats, years: Ints) -> Floats:
+    if years.shape[1] == values.shape[-1]:
+        return values
+    return np.take_along_axis(values, years[:, None], axis=-1)
 
 
 def batches(sums: YearlyVariables, counts: Floats, tested: Mask) -> Iterator[Batch]:
-    """Group the tested series by their number of years with data."""
+    """Group the tested series by their number of years with data.
+
+    Those with the usual gaps and indices are a batch by themselves, which holds these only once.
+    """
     lengths = np.count_nonzero(counts, axis=1)
+    design = (counts, sums.time, sums.index_scores, sums.index_values)
     for length in np.unique(lengths[tested]):
         rows = np.flatnonzero(tested & (lengths == length))
-        own = counts[rows]
-        if length == counts.shape[1]:
-            years = np.broadcast_to(np.arange(length), own.shape)
-        else:
-            years = np.nonzero(own)[1].reshape(len(rows), length)
-            own = np.take_along_axis(own, years, axis=1)
-        batch = Batch(rows, years, np.sqrt(own), sums)
-        standardised = sums.transformed(batch._standardised)
-        n_numbers = np.full(len(rows), length - _RESERVED_DF)
-        yield replace(batch, variables=standardised.with_degrees_for(n_numbers))
+        is_usual = _is_usual([rows_of(part, rows) for part in design], len(rows))
+        if len(usual := rows[is_usual]):
+            yield _batch(sums, counts, usual, usual[:1])
+        if len(others := rows[~is_usual]):
+            yield _batch(sums, counts, others, others)
+
+
+def _is_usual(parts: list[Floats], n_series: int) -> Mask:
+    """Mark the rows that equal the longest run of equal ones, if that saves time."""
+    flat = [part.reshape(len(part), -1) for part in parts if len(part) > 1]
+    is_new = np.zeros(n_series - 1, bool)
+    for part in flat:
+        is_new |= (part[1:] != part[:-1]).any(axis=1)
+    if not is_new.any():
+        return np.ones(n_series, bool)
+    run = np.r_[0, is_new.cumsum()]
+    starts = run_starts(run)
+    usual = starts[np.bincount(run).argmax()]
+    is_usual = np.all([(part[starts] == part[usual]).all(axis=1) for part in flat], axis=0)[run]
+    return np.asarray(is_usual & (np.count_nonzero(is_usual) >= _FEWEST_SHARING))
+
+
+def _batch(sums: YearlyVariables, counts: Floats, rows: Ints, designs: Ints) -> Batch:
+    """Time, the indices and the counts are taken from the rows `designs`."""
+    years = np.nonzero(counts[designs])[1].reshape(len(designs), -1)
+    root_counts = np.sqrt(_in_years(counts[designs, None], years))
+    own = YearlyVariables(
+        *(rows_of(part, rows) for part in (sums.scores, sums.values)),
+        *(rows_of(part, designs) for part in (sums.time, sums.index_scores, sums.index_values)),
+    )
+    standardised = own.transformed(lambda part: _in_years(part, years) / root_counts)
+    n_numbers = np.array([years.shape[1] - _RESERVED_DF])
+    return Batch(rows, years, root_counts[:, 0], standardised.with_degrees_for(n_numbers))
 
 
 def side_by_side(*variables: Floats) -> Floats:
-    """Join arrays (series, year) and (series, variable, year)."""
-    return np.concatenate([v[:, None] if v.ndim == 2 else v for v in variables], axis=1)
+    """Join arrays (1 or series, year) and (1 or series, variable, year)."""
+    parts = [part[:, None] if part.ndim == 2 else part for part in variables]
+    (n_series,) = np.broadcast_shapes(*(part.shape[:1] for part in parts))
+    shape = (n_series, sum(part.shape[1] for part in parts), parts[0].shape[2])
+    whole = [np.broadcast_to(part, (n_series, *part.shape[1:])) for part in parts]
+    return np.concatenate(whole, axis=1, out=np.empty(shape))
