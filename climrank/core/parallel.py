@@ -23,6 +23,16 @@ def threads(count: int) -> Iterator[None]:
         _THREADS.reset(token)
 
 
+@contextmanager
+def meanwhile(function: Callable[[], Outcome]) -> Iterator[Callable[[], Outcome]]:
+    """Yield what returns the outcome. It is computed on a thread, where there may be several."""
+    if _THREADS.get() == 1:
+        yield function
+        return
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit(function).result
+
+
 def in_order(function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
     """As `map`, so that sums do not depend on the threads. Few outcomes wait in memory."""
     if (count := _THREADS.get()) == 1:

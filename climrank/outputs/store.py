@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Callable, Hashable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -98,13 +99,21 @@ def _write_series(root: Any, series: xr.Dataset) -> None:
                     target[where] = values
 
 
+@lru_cache(maxsize=64)
+def _attributes(path: Path, stamp: tuple[int, ...]) -> dict[str, Any]:
+    """A run asks several times, and opening a file of so many variables is slow."""
+    with opened(path) as dataset, NETCDF4_PYTHON_LOCK:
+        return {name: dataset.getncattr(name) for name in dataset.ncattrs()}
+
+
 def result_attributes(path: Path) -> dict[str, Any] | None:
     """Return the global attributes of a result file, or None for some other NetCDF file."""
     if not path.exists():
         raise InputError(f"{path} does not exist. Name a result file, or the folder of a run.")
     try:
-        with opened(path) as dataset, NETCDF4_PYTHON_LOCK:
-            attrs = {name: dataset.getncattr(name) for name in dataset.ncattrs()}
+        stat = path.stat()
+        stamp = stat.st_dev, stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
+        attrs = dict(_attributes(path.absolute(), stamp))
         return attrs if "climrank_format" in attrs else None
     except (OSError, ValueError) as error:
         raise InputError(

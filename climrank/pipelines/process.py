@@ -66,6 +66,7 @@ def _plainer(error: UnicodeError) -> tuple[str | bytes, int]:
 
 def run_process(app: typer.Typer, arguments: list[str]) -> None:
     os.environ["MPLBACKEND"] = "Agg"
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin beside the workers
     with suppress(OSError), tempfile.NamedTemporaryFile() as probe:
         if not can_lock(Path(probe.name)):  # then HDF5 could write nowhere. It reads this once.
             os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")

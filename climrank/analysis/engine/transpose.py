@@ -23,6 +23,9 @@ from climrank.core.files import atomic, free_bytes
 
 Graph = dict[Hashable, Any]
 
+_STEPS_AT_ONCE = 512
+"""Few enough that what one series fetched is still in the processor's cache for the next."""
+
 
 @dataclass(frozen=True)
 class SeriesBlock:
@@ -124,6 +127,11 @@ def _piece_path(folder: Path, tile: tuple[int, ...], i: int) -> Path:
 def _join_in_memory(rows: slice, pieces: list[Array]) -> Array:
     parts = [piece.reshape(-1, piece.shape[-1])[rows] for piece in pieces]
     out = np.empty((len(parts[0]), sum(part.shape[1] for part in parts)), parts[0].dtype)
+    parts = [
+        part[:, start : start + _STEPS_AT_ONCE]
+        for part in parts
+        for start in range(0, part.shape[1], _STEPS_AT_ONCE)
+    ]
     return np.concatenate(parts, axis=1, out=out)
 
 

@@ -1,6 +1,7 @@
 """The steps that need every series' result at once: the FDR, pooled noise, breaks, the finding."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -16,6 +17,7 @@ from climrank.cf.places import Places
 from climrank.cf.years import with_ensemble_amounts
 from climrank.core.arrays import Floats, Ints, Mask
 from climrank.core.errors import doubt
+from climrank.core.parallel import meanwhile
 from climrank.core.records import slabs
 from climrank.core.schema import ABRUPT, MIN_POOLED_SERIES, RobustStatus
 from climrank.core.years import YearTable
@@ -46,7 +48,14 @@ def whole_map(results: PlanResults, cells: PlanResults | None, plan: Plan) -> Wh
         plan.dropped_years.warn(results.dropped_years, variables["n_valid"] > 0)
     if yearly is None:
         return WholeMap(variables, None)
+    with meanwhile(partial(_named_tests, variables, yearly)) as named_tests:
+        found = _from_years(results, cells, plan)
+        return replace(found, variables=variables | named_tests() | found.variables)
 
+
+def _from_years(results: PlanResults, cells: PlanResults | None, plan: Plan) -> WholeMap:
+    variables, yearly = results.tests.variables, results.tests.yearly
+    assert yearly is not None
     status, doubts = variables["robust_status"], None
     is_tested, table = status == RobustStatus.TESTED, year_table(yearly, plan)
     if results.checked is None:
@@ -66,11 +75,11 @@ def whole_map(results: PlanResults, cells: PlanResults | None, plan: Plan) -> Wh
             f"Their sizes in {plan.yearly_units.units} take those months to be like the others; "
             "if they are not, use the percentages, or choose a --season."
         )
-    named = _named_tests(variables, yearly) | _breaks(results, cells, plan)
+    breaks = _breaks(results, cells, plan)
     trusted = table.without(doubts.by_year) if doubts and doubts.n_years.any() else table
     finding["negative_share"] = _negative_share(trusted)
     ensemble = _ensemble(table if plan.options.keep_doubtful else trusted, finding, plan)
-    found = variables | named | finding | (ensemble.variables if ensemble else {})
+    found = breaks | finding | (ensemble.variables if ensemble else {})
     return WholeMap(found, doubts, ensemble)
 
 
