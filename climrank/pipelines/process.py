@@ -73,6 +73,8 @@ def run_process(app: typer.Typer, arguments: list[str]) -> None:
     # Collecting among the libraries' many objects, at import and at exit, takes half a second.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # A reader needs the GIL for a moment after each chunk, and must not wait long for an import.
+    sys.setswitchinterval(2e-4)
     codecs.register_error("plainer", _plainer)
     for stream in (sys.stdout, sys.stderr):
         cast(Any, stream).reconfigure(errors="plainer")

@@ -45,27 +45,29 @@ def times(rows: Floats, matrices: Floats) -> Floats:
 
     Either may have one row, or be one matrix, for all series.
     """
-    matrices = matrices[None] if matrices.ndim == 2 else matrices
-    (n_series,) = np.broadcast_shapes(len(rows), len(matrices))
-    out = np.empty((n_series, rows.shape[1], matrices.shape[2]))
-    _times(np.ascontiguousarray(rows), np.ascontiguousarray(matrices), out)
+    columns = np.ascontiguousarray((matrices[None] if matrices.ndim == 2 else matrices).mT)
+    (n_series,) = np.broadcast_shapes(len(rows), len(columns))
+    out = np.empty((n_series, rows.shape[1], columns.shape[1]))
+    _inner_products(np.ascontiguousarray(rows), columns, out)
     return out
 
 
+def sums_of_products(columns: Floats) -> Floats:
+    """Map (series, variable, n) to (series, variable, variable)."""
+    return times(columns, columns.mT)
+
+
 @compiled
-def _times(rows: Floats, matrices: Floats, out: Floats) -> None:
-    _, n, width = matrices.shape
+def _inner_products(left: Floats, right: Floats, out: Floats) -> None:
+    """Four sums at a time keep the processor busy."""
+    last, n = right.shape[1] - 1, right.shape[2]
     for row in range(out.shape[0]):
-        matrix = matrices[row % matrices.shape[0]]
-        for variable in range(rows.shape[1]):
-            x, target = rows[row % rows.shape[0], variable], out[row, variable]
-            target[:] = 0
-            for i in range(0, n - 3, 4):
-                a, b, c, d = x[i], x[i + 1], x[i + 2], x[i + 3]
-                for k in range(width):
-                    target[k] += (a * matrix[i, k] + b * matrix[i + 1, k]) + (
-                        c * matrix[i + 2, k] + d * matrix[i + 3, k]
-                    )
-            for i in range(n - n % 4, n):
-                for k in range(width):
-                    target[k] += x[i] * matrix[i, k]
+        ours, theirs = left[row % left.shape[0]], right[row % right.shape[0]]
+        for i in range(ours.shape[0]):
+            for p in range(0, last + 1, 4):
+                q, r, s = min(p + 1, last), min(p + 2, last), min(p + 3, last)
+                a = b = c = d = 0.0
+                for k in range(n):
+                    a, b = a + ours[i, k] * theirs[p, k], b + ours[i, k] * theirs[q, k]
+                    c, d = c + ours[i, k] * theirs[r, k], d + ours[i, k] * theirs[s, k]
+                out[row, i, p], out[row, i, q], out[row, i, r], out[row, i, s] = a, b, c, d

@@ -1,6 +1,9 @@
-"""The tail of Student's t for whole degrees of freedom, several times as fast as SciPy's."""
+"""Tails and quantiles of Student's t for many series, several times as fast as SciPy's."""
+
+from functools import lru_cache
 
 import numpy as np
+from numpy.polynomial import Chebyshev
 from scipy import special
 
 from climrank.core.arrays import Array, Floats
@@ -8,10 +11,26 @@ from climrank.stats.jit import compiled_as_written
 
 _LEAST_BY_SERIES = 1e-5
 """The series gives a tail as a difference from a half, so a smaller one would lose its digits."""
+_LEAST_SMOOTH_DF, _DEGREE = 8, 12
+"""From here on, a polynomial in one over the degrees of freedom gives 12 digits of a quantile."""
+
+
+def quantile(df: Floats, probability: float) -> Floats:
+    """The degrees of freedom need not be whole."""
+    out, is_rough = _in_reciprocal(probability)(1 / df), ~(df >= _LEAST_SMOOTH_DF)
+    out[is_rough] = special.stdtrit(df[is_rough], probability)
+    return np.asarray(out)
+
+
+@lru_cache(maxsize=64)
+def _in_reciprocal(probability: float) -> Chebyshev:
+    return Chebyshev.interpolate(
+        lambda x: special.stdtrit(1 / x, probability), _DEGREE, [0, 1 / _LEAST_SMOOTH_DF]
+    )
 
 
 def upper_tail(df: Array, t: Floats) -> Floats:
-    """Return P(T > |t|), for `df` (1 or series,) and `t` (series, any)."""
+    """Return P(T > |t|), for whole `df` (1 or series,) and `t` (series, any)."""
     tail = np.empty(t.shape)
     ratio = np.divide(np.abs(t), np.sqrt(df)[:, None], order="C")
     shape = (len(df), t.size // max(len(df), 1))  # one long row is faster than many short ones

@@ -6,13 +6,13 @@ So the interval leaves out zero just when the test rejects, and has the test's s
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from climrank.core.arrays import Floats, Mask
 from climrank.core.schema import USUAL_POWER
 from climrank.stats.finding.loops import invert_rank_test
 from climrank.stats.finding.regression import Regression
 from climrank.stats.ranks.scores import ScoreTable
+from climrank.stats.student import quantile
 from climrank.stats.years.noise import cosines
 
 _MOST_TIED_PAIRS = 0.05
@@ -37,7 +37,7 @@ def rank_slopes(
     """`amounts` are the batch's, shape (series, year)."""
     batch, df = regression.batch, regression.df
     coefficient, error = regression.fit
-    critical = special.stdtrit(df, (1 + confidence) / 2)
+    critical = quantile(df, (1 + confidence) / 2)
     t = critical[:, None] * np.array([0, 1, -1])  # at the slope, its lower and its upper limit
 
     # If the scores were a linear function of the amounts, this would be the answer.
@@ -63,7 +63,7 @@ def rank_slopes(
     slope, low, high = slopes.T
     low, high = np.minimum(low, slope), np.maximum(high, slope)
     cutoff = USUAL_POWER * fdr  # Benjamini and Hochberg's, where that share of the series is found
-    standard_errors = special.stdtrit(df, 1 - cutoff / 2) + special.stdtrit(df, USUAL_POWER)
+    standard_errors = quantile(df, 1 - cutoff / 2) + quantile(df, USUAL_POWER)
     return Slopes(slope, low, high, standard_errors * (high - low) / (2 * critical))
 
 

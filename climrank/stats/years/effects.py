@@ -3,7 +3,7 @@
 import numpy as np
 
 from climrank.core.arrays import Floats
-from climrank.stats.regression import ZERO_VARIANCE, partial_out
+from climrank.stats.regression import ZERO_VARIANCE, partial_out, sums_of_products
 from climrank.stats.years.variables import Batch, side_by_side
 
 
@@ -19,7 +19,7 @@ def index_effects(batch: Batch) -> tuple[Floats, Floats]:
     floor, indices = ZERO_VARIANCE * (batch.root_counts**2).sum(axis=1), range(2, columns.shape[1])
     effects = []
     with np.errstate(invalid="ignore", divide="ignore"):  # infinite values have ranks, but no mean
-        detrended = partial_out(np.einsum("sik,sjk->sij", columns, columns), [1], floor)[0]
+        detrended = partial_out(sums_of_products(columns), [1], floor)[0]
         for own in indices:
             alone = partial_out(detrended, (i for i in indices if i != own), floor)[0]
             index_squares = np.where(alone[:, own, own] > floor, alone[:, own, own], np.nan)

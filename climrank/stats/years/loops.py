@@ -196,12 +196,12 @@ def noise_products(
     """Take weighted sums of products of the scores and time, after the rest, for each noise.
 
     `scores` is (series, cosine), `design` (1 or series, column, cosine) with time first, and
-    `precisions` (cosine, noise). `out` is (5, series, noise): the scores' squares, the cross
+    `precisions` (noise, cosine). `out` is (5, series, noise): the scores' squares, the cross
     product, time's squares, the log determinant of the design, and the degrees of freedom.
     """
-    size, (length, n_noises) = 1 + design.shape[1], precisions.shape
+    size, (n_noises, length) = 1 + design.shape[1], precisions.shape
     products, inverse = np.empty((size, size, n_noises)), np.empty((size, n_noises))
-    x, pair = np.empty((size, length)), np.empty(length)
+    x, pair, last = np.empty((size, length)), np.empty(length), n_noises - 1
     for row in range(scores.shape[0]):
         is_new = row < design.shape[0]
         n_new, least = size if is_new else 1, floor[row % floor.size]
@@ -213,16 +213,13 @@ def noise_products(
                 target = products[i, j]
                 for k in range(length):
                     pair[k] = x[i, k] * x[j, k]
-                target[:] = 0
-                for k in range(0, length - 3, 4):
-                    a, b, d, e = pair[k], pair[k + 1], pair[k + 2], pair[k + 3]
-                    for c in range(n_noises):
-                        target[c] += (a * precisions[k, c] + b * precisions[k + 1, c]) + (
-                            d * precisions[k + 2, c] + e * precisions[k + 3, c]
-                        )
-                for k in range(length - length % 4, length):
-                    for c in range(n_noises):
-                        target[c] += pair[k] * precisions[k, c]
+                for c in range(0, n_noises, 4):  # four sums at a time keep the processor busy
+                    d, e, f = min(c + 1, last), min(c + 2, last), min(c + 3, last)
+                    p = q = r = s = 0.0
+                    for k in range(length):
+                        p, q = p + pair[k] * precisions[c, k], q + pair[k] * precisions[d, k]
+                        r, s = r + pair[k] * precisions[e, k], s + pair[k] * precisions[f, k]
+                    target[c], target[d], target[e], target[f] = p, q, r, s
         for c in range(n_noises):
             out[3, row, c] = 0.0 if is_new else out[3, row - 1, c]
             out[4, row, c] = length - 1.0 if is_new else out[4, row - 1, c]

@@ -87,7 +87,7 @@ def regress_under_noises(
     variances = cosine_variances(noises, batch.n_years)
     floor = ZERO_VARIANCE * np.einsum("sk,sk->s", batch.root_counts, batch.root_counts)
     sums = np.empty((5, len(scores), len(noises)))
-    loops.noise_products(scores, design, np.ascontiguousarray(1 / variances), floor, sums)
+    loops.noise_products(scores, design, np.ascontiguousarray(1 / variances.T), floor, sums)
     score_squares, cross_product, time_squares, determinant, df = sums
     rounding = 1e-14 * score_squares + 1e-300  # a perfect fit still has a likelihood
     residual_squares = np.maximum(score_squares - cross_product**2 / time_squares, rounding)

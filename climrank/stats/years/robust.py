@@ -13,7 +13,7 @@ from scipy import special
 
 from climrank.core.arrays import Floats, Ints, Mask
 from climrank.core.schema import MIN_YEARS, RobustStatus
-from climrank.stats.regression import ZERO_VARIANCE, partial_out, times
+from climrank.stats.regression import ZERO_VARIANCE, partial_out, sums_of_products, times
 from climrank.stats.years.sums import YearlySums
 from climrank.stats.years.variables import MIN_DF, YearlyVariables, side_by_side
 
@@ -134,7 +134,7 @@ def _fit(response: Floats, time: Floats, adjusters: Floats, k: Ints, floor: Floa
     projected = side_by_side(response, time, adjusters)
     with np.errstate(invalid="ignore"):
         adjusted, q = partial_out(
-            np.einsum("sik,sjk->sij", projected, projected), range(2, projected.shape[1]), floor
+            sums_of_products(projected), range(2, projected.shape[1]), floor
         )
         response_squares, cross_product, time_squares = (
             adjusted[:, 0, 0],

@@ -12,6 +12,8 @@ from climrank.stats.years import loops
 
 EDGE = 4
 """Years that must lie on each side of a step. Nearer the end, it could be a few odd years."""
+_OWENS_TERMS = 22
+"""Enough for 14 digits, where the series is used."""
 
 
 @dataclass(frozen=True)
@@ -64,8 +66,24 @@ def expected_exceedances(t: Floats, df: Floats, n_years: int, rho: float, degree
     """
     tail = upper_tail(df, t.T).T
     z = -special.ndtri(np.maximum(tail, 1e-300))
-    between_neighbours = special.owens_t(z, _tangent_of_half_angle(n_years, rho, degree))
+    between_neighbours = _owens_t(z, _tangent_of_half_angle(n_years, rho, degree))
     return np.asarray(2 * tail + 4 * (n_years - 2 * EDGE) * between_neighbours)
+
+
+def _owens_t(z: Floats, a: float) -> Floats:
+    """As `special.owens_t`, but several times as fast for the usual z, by a power series."""
+    out = np.exp(-(z**2) / 2) * np.polyval(_owens_series(a), -((z * a) ** 2) / 2)
+    is_far = ~(z * a <= 2)
+    out[is_far] = special.owens_t(z[is_far], a)
+    return np.asarray(out)
+
+
+@lru_cache(maxsize=1024)
+def _owens_series(a: float) -> Floats:
+    """Owen's T is the integral of exp(−z² (1 + x²) / 2) / (1 + x²) from 0 to a, over 2π."""
+    k = np.arange(_OWENS_TERMS)[::-1]
+    integrals = a * special.hyp2f1(1, k + 0.5, k + 1.5, -(a**2)) / (2 * k + 1)
+    return np.asarray(integrals / special.factorial(k) / (2 * np.pi))
 
 
 @lru_cache(maxsize=1024)
