@@ -141,9 +141,12 @@ def _by_year(
     n_seasons, n_years = int(season.max()) + 1, yearly.shape[1]
     normal, count = np.empty(n_seasons), np.empty(n_seasons)
     for row in range(means.shape[0]):
-        normal[:], count[:], n_negative = 0, 0, 0
+        normal[:], count[:], n_negative, n_usual = 0, 0, 0, 0
         for i in range(season.size):
-            if 0 <= means[row, i] < np.inf:
+            n_usual += (means[row, i] >= 0) & (means[row, i] < np.inf)
+        is_plain = n_usual == season.size  # then no month needs a branch
+        for i in range(season.size):
+            if is_plain or 0 <= means[row, i] < np.inf:
                 normal[season[i]] += means[row, i]
                 count[season[i]] += 1
         n_known, whole = count.sum(), 0.0
@@ -154,9 +157,9 @@ def _by_year(
         for y in range(n_years):
             total, usual, below, month = 0.0, 0.0, 0, year_edges[y]
             while month < year_edges[y + 1]:
-                if means[row, month] < least:
+                if not is_plain and means[row, month] < least:
                     below += 1
-                elif means[row, month] < np.inf:
+                elif is_plain or means[row, month] < np.inf:
                     total, usual = total + means[row, month], usual + normal[season[month]]
                 month += np.uint64(1)
             is_negative[row, y], n_negative = below > 0, n_negative + below

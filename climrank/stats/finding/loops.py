@@ -61,10 +61,11 @@ def invert_rank_test(
     n, one = amounts.shape[1], np.uint64(1)
     left, order = np.full(n + 3, np.inf), np.arange(n).astype(np.uint64)
     below, places = np.empty(n + 3, np.uint64), np.empty(n, np.uint64)
+    touched = np.empty(n, np.uint64)  # the ranks that went to another year; the sorts count them
     moved, changes = np.zeros(n + 3, np.uint64), np.empty(n + 3)
-    plain, scores, projected, white = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    scores, projected, white = np.empty(n), np.empty(n), np.empty(n)
 
-    def sort_by_counting() -> bool:
+    def sort_by_counting() -> np.uint64:
         """It has no branch to mispredict."""
         for i in range(0, n, 4):
             a = b = c = d = 0
@@ -73,15 +74,15 @@ def invert_rank_test(
                 c, d = c + (left[k] < left[i + 2]), d + (left[k] < left[i + 3])
             below[i], below[i + 1], below[i + 2], below[i + 3] = a, b, c, d
         for i in range(n):
-            places[i] = i
+            places[i] = touched[i] = i
         for i in range(n):
             order[places[below[i]]] = i
             places[below[i]] += one
-        return True
+        return np.uint64(n)
 
-    def sort_by_insertion() -> bool:
-        """The last trial's order is nearly right. Tell whether it changed."""
-        has_changed, largest = False, -np.inf
+    def sort_by_insertion() -> np.uint64:
+        """The last trial's order is nearly right."""
+        count, largest = np.uint64(0), -np.inf
         for i in range(n):
             year, j = order[i], np.uint64(i)
             if left[year] >= largest:
@@ -90,18 +91,18 @@ def invert_rank_test(
             while j and left[order[j - one]] > left[year]:
                 order[j] = order[j - one]
                 j -= one
-            order[j], has_changed = year, True
-        return has_changed
+            order[j] = year
+            while count and touched[count - one] >= j:
+                count -= one
+            for rank in range(j, np.uint64(i + 1)):
+                touched[count], count = rank, count + one
+        return count
 
-    def project_scores(root: Floats) -> None:
-        """Few years change their rank from one trial to the next."""
-        for i in range(n):
-            plain[order[i]] = score_table[i]
-        count = np.uint64(0)
-        for i in range(n):
-            score = plain[i] * root[i]
-            moved[count], changes[count] = i, score - scores[i]
-            count, scores[i] = count + np.uint64(score != scores[i]), score
+    def project_scores(root: Floats, count: np.uint64) -> None:
+        for i in range(count):
+            year = order[touched[i]]
+            score = score_table[touched[i]] * root[year]
+            moved[i], changes[i], scores[year] = year, score - scores[year], score
         changes[count] = changes[count + one] = changes[count + one + one] = 0
         for i in range(0, count, 4):
             a, b, c, d = changes[i], changes[i + 1], changes[i + 2], changes[i + 3]
@@ -134,8 +135,9 @@ def invert_rank_test(
             for trial in range(_MOST_TRIALS):
                 for i in range(n):
                     left[i] = amounts[row, i] - slope * course[i]
-                if sort_by_insertion() if trial else sort_by_counting():
-                    project_scores(root)
+                n_touched = sort_by_insertion() if trial else sort_by_counting()
+                if n_touched:
+                    project_scores(root, n_touched)
                     along, length = regress(row)
                 excess = along - targets[row, target] * length
                 if excess > 0:
