@@ -16,6 +16,7 @@ Record = TypeVar("Record")
 
 SLAB_SERIES = 2048
 """Series handled at a time: enough to hide Python's overhead, few enough to need little memory."""
+_YEARS_IN_A_SLAB = 200_000
 
 
 class Rows(Protocol):
@@ -30,6 +31,11 @@ class Rows(Protocol):
 def slabs(n_series: int, size: int = SLAB_SERIES) -> Iterator[slice]:
     for start in range(0, n_series, size):
         yield slice(start, min(start + size, n_series))
+
+
+def series_in_a_slab(n_years: int) -> int:
+    """For the work on years, which makes dozens of copies."""
+    return min(max(_YEARS_IN_A_SLAB // n_years, 1), 2 * SLAB_SERIES)
 
 
 def map_arrays(function: Callable[[str, Any], Any], record: Record, path: str = "") -> Record:
@@ -60,6 +66,8 @@ def take(record: Record, rows: slice | Ints | Mask) -> Record:
 def put(record: Record, rows: slice | Ints | Mask, part: Record) -> None:
     """Write `part` over some of the series."""
     targets = arrays_of(record)
+    if isinstance(rows, np.ndarray) and rows.dtype.kind == "i" and len(rows):
+        rows = slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows  # faster
     for name, array in arrays_of(part).items():
         targets[name][rows] = array
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from climrank.core.arrays import Array, Floats, Ints, Mask
-from climrank.core.records import put
+from climrank.core.records import put, series_in_a_slab
 from climrank.core.schema import VARIABLES, Part, RobustStatus, Status
 from climrank.stats.classic.comparison import KendallComparison
 from climrank.stats.ranks.criterion import Criterion, Moments
@@ -101,7 +101,7 @@ class TrendKernel:
         if day_shares is None:
             day_shares = np.empty((len(sample.y), 0, self.months.n_years if self.months else 0))
         results, start = self.untested(len(sample.y)), 0
-        for slab in sample.slabs():
+        for slab in sample.slabs(series_in_a_slab(self.months.n_years if self.months else 1)):
             rows = slice(start, start + len(slab.y))
             put(results, rows, self._test(slab, day_shares[rows]))
             start = rows.stop

@@ -23,7 +23,7 @@ from climrank.analysis.years.whole_map import WholeMap, whole_map
 from climrank.cf.years import INDEX, YEAR
 from climrank.core.arrays import Array, Ints, Mask
 from climrank.core.errors import InputError, warn
-from climrank.core.parallel import threads
+from climrank.core.parallel import in_order, threads
 from climrank.core.progress import log
 from climrank.core.records import from_structured, map_arrays, put, structured_type
 from climrank.stats.ranks.resampling import NullDistribution
@@ -92,8 +92,12 @@ class Finished:
             return RowFile(self.scratch / "results" / name, shape, like.dtype)
 
         results, arrived = map_arrays(room, blank), np.zeros(n_series, bool)
-        for positions, block in checkpoints.load(self.task.finished):
-            put(results, positions, from_structured(block, blank))
+
+        def place(stored: tuple[Ints, Array]) -> Ints:
+            put(results, stored[0], from_structured(stored[1], blank))
+            return stored[0]
+
+        for positions in in_order(place, checkpoints.load(self.task.finished)):
             arrived[positions] = True
         if not arrived.all():
             raise InputError(

@@ -8,7 +8,6 @@ import numpy as np
 
 from climrank.core.arrays import Array, Ints
 from climrank.core.files import atomic
-from climrank.core.parallel import in_order
 
 
 def save(folder: Path, positions: Ints, results: Array) -> None:
@@ -18,12 +17,10 @@ def save(folder: Path, positions: Ints, results: Array) -> None:
 
 def load(folder: Path) -> Iterator[tuple[Ints, Array]]:
     """Yield each sound block's positions and results."""
-    return (block for block in in_order(_read, folder.glob("*.npz")) if block is not None)
-
-
-def _read(path: Path) -> tuple[Ints, Array] | None:
-    try:
-        with np.load(path) as stored:
-            return stored["positions"], stored["results"]
-    except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):
-        return None  # its checksum shows damage, so the block is done again
+    for path in folder.glob("*.npz"):
+        try:
+            with np.load(path) as stored:
+                block = stored["positions"], stored["results"]
+        except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):
+            continue  # its checksum shows damage, so the block is done again
+        yield block

@@ -34,5 +34,5 @@ class RowFile:
             out[inside] = self._mapped()[key[inside]]
         return out
 
-    def __setitem__(self, rows: Ints, values: Array) -> None:
+    def __setitem__(self, rows: slice | Ints, values: Array) -> None:
         self._mapped()[rows] = values

@@ -6,7 +6,7 @@ import numpy as np
 
 from climrank.core.arrays import Floats, Ints, Mask
 from climrank.core.parallel import in_order
-from climrank.core.records import put, slabs
+from climrank.core.records import put, series_in_a_slab, slabs
 from climrank.core.schema import RobustStatus
 from climrank.core.years import YearTable
 from climrank.stats.finding import shapes
@@ -77,7 +77,8 @@ def fit_trends(
             of_slab.add(regression, model.whitening(batch.n_years, table.n_indices), areas[rows])
         return of_slab
 
-    for part in in_order(fit, (slab for slab in slabs(len(table)) if chosen[slab].any())):
+    every_slab = slabs(len(table), series_in_a_slab(len(table.years)))
+    for part in in_order(fit, (slab for slab in every_slab if chosen[slab].any())):
         joint.join(part)
     # A step that a covariate already holds leaves nothing to test.
     is_confounded = (trends.status == RobustStatus.TESTED) & np.isnan(trends.pvalue)

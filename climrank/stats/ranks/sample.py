@@ -67,9 +67,9 @@ class Sample:
         covariates = self.covariates if len(self.covariates) == 1 else self.covariates[rows]
         return replace(self, y=y, covariates=covariates, shape=(len(y),))
 
-    def slabs(self) -> Iterator["Sample"]:
+    def slabs(self, most: int = SLAB_SERIES) -> Iterator["Sample"]:
         """Split the series into groups whose intermediate results are small."""
-        size = min(SLAB_SERIES, max(1, _SLAB_VALUES // self.y.shape[1]))
+        size = min(most, max(1, _SLAB_VALUES // self.y.shape[1]))
         for start in range(0, max(len(self.y), 1), size):
             yield self.take(slice(start, start + size))
 
