@@ -116,7 +116,7 @@ def fingerprints(values: Array, months: Months) -> Fingerprints:
     It stands for the month's days or, on coarser data, for the next few wet steps.
     """
     out = np.zeros((len(values), len(months.year)), np.uint64)
-    if months.edges[-1] == len(months.year):
+    if months.are_steps:
         _of_next_steps(values, out)
     else:
         _of_days(values, months.edges, out)
@@ -177,7 +177,7 @@ def shared_stretches(prints: Fingerprints, months: Months) -> tuple[Mask, Ints]:
         ):
             pairs.setdefault((int(order[k]), int(order[k + 1])), []).append(month)
     shared, twin = np.zeros((len(prints), months.n_years), bool), np.full(len(prints), -1)
-    reach = (_WINDOW - 1) * (months.edges[-1] == len(months.year))
+    reach = (_WINDOW - 1) * months.are_steps
     for (first, second), matches in pairs.items():
         both = prints[[first, second]]
         n_same = np.count_nonzero((both[0] == both[1]) & (both[0] > 0))

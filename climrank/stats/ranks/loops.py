@@ -74,11 +74,34 @@ def radix_sort(keys: Ints, n_keys: Ints, lowest_bit: int) -> None:
 
 
 @compiled
-def pad_keys(keys: Ints, n_keys: Ints, width: int) -> None:
-    """Fill each row up to `width` with a key that sorts last."""
+def coarse_keys(keys: Ints, n_keys: Ints, shift: int, coarse: Array) -> None:
+    """Write 32-bit keys, which sort twice as fast: each key's leading bits, and its place."""
     for row in range(keys.shape[0]):
-        for j in range(n_keys[row], width):
-            keys[row, j] = _LAST
+        source, target, low, high = keys[row, : n_keys[row]], coarse[row], _LAST, -_LAST
+        for j in range(source.size):
+            low, high = min(low, source[j] >> shift), max(high, source[j] >> shift)
+        dropped = 0
+        while source.size and (high - low) >> dropped >= 2 ** (32 - shift) - 1:
+            dropped += 1
+        for j in range(source.size):
+            target[j] = ((source[j] >> shift) - low) >> dropped << shift | j
+        target[source.size :] = 2**32 - 1
+
+
+@compiled
+def sort_as(coarse: Array, n_keys: Ints, shift: int, keys: Ints) -> None:
+    """Put the keys in the order of the sorted `coarse_keys`, and mend what those left open."""
+    given, low, one = np.empty(keys.shape[1], np.int64), (1 << shift) - 1, np.uint64(1)
+    for row in range(keys.shape[0]):
+        target = keys[row]
+        for i in range(n_keys[row]):
+            given[i] = target[i]
+        for i in range(n_keys[row]):
+            key, j = given[np.uint64(coarse[row, i] & low)], np.uint64(i)
+            while j and target[j - one] > key:
+                target[j] = target[j - one]
+                j -= one
+            target[j] = key
 
 
 @compiled

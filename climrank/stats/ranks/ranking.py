@@ -86,9 +86,10 @@ class Ranking:
         if values.shape[1] >= _RADIX_LENGTH:
             loops.radix_sort(keys, n_keys, 32 if values.itemsize == 4 else shift)
         else:
-            width = int(n_keys.max(initial=0))
-            loops.pad_keys(keys, n_keys, width)
-            keys[:, :width].sort()
+            coarse = np.empty((len(keys), n_keys.max(initial=0)), np.uint32)
+            loops.coarse_keys(keys, n_keys, shift, coarse)
+            coarse.sort()
+            loops.sort_as(coarse, n_keys, shift, keys)
         if values.dtype == np.float64:
             merged = np.zeros(len(values), bool)
             loops.find_false_ties(values, keys, n_keys, shift, merged)

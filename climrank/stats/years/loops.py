@@ -154,7 +154,7 @@ def best_steps(
 
     `per_step` is one over a step's sum of squares, or 0. `year` and `variation`, which the
     adjusters leave, are (variable, series). `with_best` (variable, variable, series) gets each
-    variable's product with each one's step.
+    variable's product with each one's step. The adjusters come in fours.
     """
     _, size, n = searched.shape
     diagonal, padded, weighted = np.full(n, 1 + rho * rho), np.zeros(n + 2), np.empty(n)
@@ -162,15 +162,20 @@ def best_steps(
     with_steps = np.empty((size, n))
     for row in range(searched.shape[0]):
         root, design = root_counts[row % root_counts.shape[0]], row % apart.shape[0]
+        onto, off = dual[design], apart[design]
         for i in range(size):
+            x = searched[row, i]
             for k in range(n):
-                padded[k + 1] = searched[row, i, k]
-            for j in range(apart.shape[1]):
-                coefficient = 0.0
+                padded[k + 1] = x[k]
+            for j in range(0, apart.shape[1], 4):
+                a = b = c = d = 0.0
                 for k in range(n):
-                    coefficient += searched[row, i, k] * dual[design, j, k]
+                    a, b = a + x[k] * onto[j, k], b + x[k] * onto[j + 1, k]
+                    c, d = c + x[k] * onto[j + 2, k], d + x[k] * onto[j + 3, k]
                 for k in range(n):
-                    padded[k + 1] -= coefficient * apart[design, j, k]
+                    padded[k + 1] -= (a * off[j, k] + b * off[j + 1, k]) + (
+                        c * off[j + 2, k] + d * off[j + 3, k]
+                    )
             squares = 0.0
             for k in range(n):
                 product = diagonal[k] * padded[k + 1] - rho * (padded[k] + padded[k + 2])

@@ -43,6 +43,11 @@ class Months:
     def n_years(self) -> int:
         return len(self.labels)
 
+    @property
+    def are_steps(self) -> bool:
+        """Whether each month is one step."""
+        return bool(self.edges[-1] == len(self.year))
+
     @cached_property
     def n_seasons(self) -> int:
         return int(self.season.max()) + 1

@@ -36,8 +36,9 @@ class StepAdjusters:
     def of(cls, adjusters: Floats, root_counts: Floats, rho: float) -> "StepAdjusters":
         """`adjusters` has the shape (1 or series, adjuster, year)."""
         n_designs, size, n_years = adjusters.shape
-        apart, dual = adjusters.copy(), np.empty(adjusters.shape)
-        pivots, of_steps = np.empty((n_designs, size)), np.empty((n_designs, n_years))
+        apart, dual = np.zeros((2, n_designs, size + -size % 4, n_years))
+        apart[:, :size] = adjusters
+        pivots, of_steps = np.empty(apart.shape[:2]), np.empty((n_designs, n_years))
         loops.step_adjusters(apart, root_counts, rho, dual, pivots, of_steps)
         df = n_years - 1.0 - np.count_nonzero(pivots, axis=1)
         log_determinant = np.log(np.where(pivots > 0, pivots, 1)).sum(axis=1)

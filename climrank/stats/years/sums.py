@@ -65,7 +65,8 @@ class YearlySums:
         self.counts[rows], self.weights[rows] = shared.year_counts, shared.year_weights
         self.lacks_a_season[rows] = shared.lacks_a_season
 
-        scores, totals = months.sums(block.scores, valid), months.sums(block.values, valid)
+        scores = block.scores if months.are_steps else months.sums(block.scores, valid)
+        totals = months.sums(block.values, valid)
         sums.scores[rows] = months.yearly_anomalies(scores, shared.month_counts)
         sums.values[rows] = months.yearly_anomalies(totals, shared.month_counts)
         if shared.amounts_of is not None:
