@@ -35,22 +35,36 @@ def yearly_anomalies(
 
     The positions are unsigned, which spares every access the check for a negative one.
     """
-    weight = np.zeros(normals.shape[1])
+    n, cycle = season.size, min(4 * normals.shape[1], season.size)
+    if (season[cycle:] != season[: n - cycle]).any():
+        cycle = n
+    # Months a whole number of cycles apart have the same season, and are taken together by SIMD.
+    weight, of_cycle, departures = np.zeros(normals.shape[1]), np.empty(cycle), np.empty(n)
     for row in range(sums.shape[0]):
         total, count, normal = sums[row], counts[row % counts.shape[0]], normals[row]
         if row < counts.shape[0]:
             weight[:] = 0
-            for month in range(total.size):
+            for month in range(n):
                 weight[season[month]] += count[month]
-        for month in range(total.size):
-            normal[season[month]] += total[month]
+        of_cycle[:] = 0
+        for start in range(0, n, cycle):
+            for k in range(min(cycle, n - start)):
+                of_cycle[k] += total[np.uint64(start + k)]
+        for k in range(cycle):
+            normal[season[k]] += of_cycle[k]
         for s in range(normal.size):
             normal[s] /= weight[s] if weight[s] else 1.0
+        for k in range(cycle):
+            of_cycle[k] = normal[season[k]]
+        for start in range(0, n, cycle):
+            for k in range(min(cycle, n - start)):
+                at = np.uint64(start + k)
+                departures[at] = total[at] - count[at] * of_cycle[k]
         for year in range(out.shape[1]):
-            departure, month = 0.0, year_edges[year]
-            while month < year_edges[year + 1]:
-                departure += total[month] - count[month] * normal[season[month]]
-                month += np.uint64(1)
+            departure, at = 0.0, year_edges[year]
+            while at < year_edges[year + 1]:
+                departure += departures[at]
+                at += np.uint64(1)
             out[row, year] = departure
 
 
