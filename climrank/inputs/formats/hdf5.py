@@ -17,7 +17,7 @@ import numpy as np
 from climrank.core.arrays import Array, Ints
 
 _DEFLATE, _SHUFFLE = 1, 2
-_BATCH_BYTES = 2**21
+_BATCH_BYTES = 2**19
 _INDEXING = threading.Lock()
 
 

@@ -133,9 +133,7 @@ def _fit(response: Floats, time: Floats, adjusters: Floats, k: Ints, floor: Floa
     """Regress the response on time and the adjusters, across the K projections."""
     projected = side_by_side(response, time, adjusters)
     with np.errstate(invalid="ignore"):
-        adjusted, q = partial_out(
-            sums_of_products(projected), range(2, projected.shape[1]), floor
-        )
+        adjusted, q = partial_out(sums_of_products(projected), range(2, projected.shape[1]), floor)
         response_squares, cross_product, time_squares = (
             adjusted[:, 0, 0],
             adjusted[:, 1, 0],
