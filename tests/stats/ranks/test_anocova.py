@@ -206,3 +206,12 @@ def test_expected_scores():
 def test_bad_arguments(arguments, message):
     with pytest.raises(InputError, match=message):
         rank_anocova(**{"y": np.arange(6), "x": np.arange(6)} | arguments)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("n", [31, 528, 1023])
+def test_close_values_beside_vast_ones_keep_their_ranks(dtype, n):
+    rng = np.random.default_rng(n)
+    y = (1 + np.finfo(dtype).eps * rng.integers(n, size=n)).astype(dtype)
+    y[:4] = -np.inf, -1e30, 1e30, np.inf
+    assert rank_anova(y, np.arange(n)) == rank_anova(stats.rankdata(y), np.arange(n))
