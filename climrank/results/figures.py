@@ -83,9 +83,11 @@ def plot_change(
     One place is drawn as its series, with the two periods. See `plot_finding`.
     """
     given = computed(results)
-    maps = [projections.change(result, percent) for result in given]
+    for result in given:
+        projections.with_change(result)
     if series := _series(given):
         return _as_given(draw_series(series, Look(**look), ax))
+    maps = [projections.change(result, percent) for result in given]
     return _as_given(draw(maps, Look(**look), ax))
 
 

@@ -119,12 +119,13 @@ def _label(drawing: Drawing) -> str:
 def _figure(paths: list[Path], results: list[xr.Dataset], drawing: Drawing) -> tuple[Axes, str]:
     """Return the figure's first axes, and its caption."""
     look, places = drawing.look, []
-    has_change = all("change" in result for result in results)
+    for result in results if drawing.kind == "change" else []:
+        projections.with_change(result)
     if drawing.kind == "comparison":
         return _comparison(paths[0], results[0], drawing)
     if drawing.kind == "gridpoint":
         places = [series_at(paths[0], results[0], drawing.at, drawing.select)]
-    elif drawing.kind in ("finding", "overview") or (drawing.kind == "change" and has_change):
+    elif drawing.kind in ("finding", "overview", "change"):
         found = (only_series(*pair, drawing.select) for pair in zip(paths, results, strict=True))
         places = list(filter(None, found))
     if len(places) == len(results):

@@ -27,7 +27,8 @@ _HATCHING = {
 _NOT_YET = "#CFC6E0"
 
 
-def _with_change(whole: xr.Dataset) -> xr.Dataset:
+def with_change(whole: xr.Dataset) -> xr.Dataset:
+    """Return what the change is drawn from, or raise."""
     result = as_ensemble(whole)
     if "change" not in result:
         raise InputError(
@@ -45,7 +46,7 @@ def _finished(layer: Layer, whole: xr.Dataset, lead: str, label: str) -> Layer:
 
 
 def change(whole: xr.Dataset, percent: bool = False) -> Layer:
-    result = _with_change(whole)
+    result = with_change(whole)
     how = "With no index taken out" * bool(covariate_names(result))
     if percent:
         require_amounts(result)
@@ -69,7 +70,7 @@ def change(whole: xr.Dataset, percent: bool = False) -> Layer:
 
 
 def emergence(whole: xr.Dataset) -> Layer:
-    result = _with_change(whole)
+    result = with_change(whole)
     (first, until), _ = recorded(result, "change_periods", None)
     last, years = int(result["finding_last_year"].fillna(until).max()), result["emergence_year"]
     noise = "a run's" if is_ensemble(result) else "the"
