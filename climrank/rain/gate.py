@@ -207,7 +207,9 @@ class Gate:
         rows = given = values.reshape(-1, values.shape[-1])
         if self.is_stored:
             rows = np.stack([self.decoder(row.copy()) for row in rows])
-        groups = np.array_split(rows, min(rows.nbytes // _CACHED_BYTES + 1, len(rows)))
+        # Maps that lie one after the other, as files hold them, are fastest taken whole.
+        n_groups = rows.nbytes // _CACHED_BYTES + 1 if rows.flags.c_contiguous else 1
+        groups = np.array_split(rows, min(n_groups, len(rows)))
         low, high = np.hstack(
             [(np.fmin.reduce(g, axis=1), np.fmax.reduce(g, axis=1)) for g in groups]
         )
