@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import cftime
@@ -278,11 +278,15 @@ def month_starts(numbers: Ints, calendar: str) -> Floats:
     distinct, which = np.unique(numbers, return_inverse=True)
     # None leaves it to the calendar whether there is a year 0.
     zero = True if len(distinct) and distinct[0] < 12 else None
-    starts = [
-        cftime.datetime(n // 12, n % 12 + 1, 1, calendar=calendar, has_year_zero=zero).toordinal()
-        for n in distinct.tolist()
-    ]
+    starts = [_month_start(number, calendar, zero) for number in distinct.tolist()]
     return np.array(starts, dtype=float)[which]
+
+
+@lru_cache(maxsize=2**15)
+def _month_start(number: int, calendar: str, has_year_zero: bool | None) -> int:
+    year, month = divmod(number, 12)
+    first = cftime.datetime(year, month + 1, 1, calendar=calendar, has_year_zero=has_year_zero)
+    return int(first.toordinal())
 
 
 def month_lengths(numbers: Ints, calendar: str) -> Floats:
