@@ -234,3 +234,13 @@ def test_the_mean_of_kept_years_is_no_plain_trend(here):
     kept, left_out = (run(table, keep_doubtful=keep, alpha=0.3)[0] for keep in (True, False))
     assert kept.region_slope == left_out.region_slope
     assert "rests on doubted years, so it is given without them" in kept.warnings
+
+
+def test_of_two_equal_halves_on_different_scales_the_later_is_kept():
+    time = xr.date_range("1961", periods=480, freq="MS")
+    values = np.random.default_rng(0).gamma(2, 1.5, (480, 60))
+    values[240:, :20] *= 10
+    values[:240, 20:40] *= 10
+    with pytest.warns(ClimrankWarning):
+        result = trend_test(xr.DataArray(values, {"time": time}, ("time", "cell"), "pr"))
+    assert (result.finding_first_year[:40] >= 1981).all()

@@ -57,10 +57,11 @@ def _jumps(logs: Floats, out: Mask, ratio: Floats) -> None:
                 ends[n_ends], n_ends = i, n_ends + 1
         best, first, end = 0.0, 0, 0
         for a in range(n_ends):
-            for b in range(a + 1, n_ends):
+            # A last run is the rest of a first one. So of equal halves, the later is always kept.
+            for b in range(a + 1, n_ends - 1):
                 k = ends[b] - ends[a]
                 excess = sums[ends[b]] - sums[ends[a]] - k * mean
-                if k < n and excess**2 * n > best * k * (n - k):
+                if excess**2 * n > best * k * (n - k):
                     best, first, end = excess**2 * n / (k * (n - k)), ends[a], ends[b]
         k = end - first
         if not k:
