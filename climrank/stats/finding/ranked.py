@@ -46,17 +46,12 @@ class RankedYears:
         spread = np.fmax.reduce(amounts, axis=1) - np.fmin.reduce(amounts, axis=1)
         status = robust_status(sums)
         is_level = (status == RobustStatus.TESTED) & (spread <= _ROUNDING * np.abs(sums.mean))
-        # The scores of a constant index are not quite zero, and must not pass for a regressor.
-        index_scores = sums.sums.index_scores
-        variables = replace(
-            sums.sums, index_scores=np.where(np.abs(index_scores) < 1e-12, 0, index_scores)
-        )
         factors = weights[:1] if (weights == weights[:1]).all() else weights
         return cls(
             table.years,
             np.where(weights > 0, amounts, np.nan),
             weights,
-            variables.transformed(lambda centred: centred * factors[:, None]),
+            sums.sums.transformed(lambda centred: centred * factors[:, None]),
             np.where(is_level, RobustStatus.NO_CHANGE_BETWEEN_YEARS, status),
         )
 

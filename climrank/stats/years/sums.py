@@ -14,6 +14,9 @@ from climrank.stats.ranks.scores import Scoring
 from climrank.stats.years.months import Months, unbiased_means
 from climrank.stats.years.variables import YearlyVariables
 
+_ROUNDING = 1e-12
+"""A constant index, or a purely seasonal one, leaves less. That must not pass for a regressor."""
+
 
 @dataclass(frozen=True)
 class _DesignSums:
@@ -94,11 +97,13 @@ class YearlySums:
     def _design_sums(self, block: Block) -> _DesignSums:
         months, valid, lengths = self._months, block.design.valid, self._lengths
         counts = months.counts(valid)
+        year_counts = months.by_year(counts)
 
         def anomalies(columns: list[Floats], like: Floats) -> Floats:
             out = np.empty((len(valid), len(columns), months.n_years))
             for i, column in enumerate(columns):
                 out[:, i] = months.yearly_anomalies(months.sums(column, valid), counts)
+            out[np.abs(out) < _ROUNDING * year_counts[:, None]] = 0
             return out.reshape(len(valid), *like.shape[1:])
 
         time, *scores = block.design.columns
@@ -106,7 +111,7 @@ class YearlySums:
         return _DesignSums(
             block.design,
             month_counts=counts,
-            year_counts=months.by_year(counts),
+            year_counts=year_counts,
             year_weights=months.year_weights(counts),
             lacks_a_season=months.lacks_a_season(counts),
             amounts_of=None if lengths is None else months.yearly_amounts(counts, lengths),

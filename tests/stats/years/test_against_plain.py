@@ -133,27 +133,11 @@ def test_months_with_gaps(years, count):
     assert result.robust_p_value.notnull().all()
 
 
-@pytest.mark.parametrize(
-    "of_breaks",
-    [
-        False,
-        pytest.param(
-            True,
-            marks=pytest.mark.xfail(
-                reason="The break fit takes a constant covariate's rounding error for a regressor",
-                raises=AssertionError,
-                strict=True,
-            ),
-        ),
-    ],
-)
 @pytest.mark.parametrize("flat", [False, True])
-def test_gaps_with_no_covariate_or_a_constant_one(flat, of_breaks):
+def test_gaps_with_no_covariate_or_a_constant_one(flat):
     field, covariates = with_gaps(noisy(14, 8)), [0 * index for index in indices(flat)]
     field[:, 2:] = field[:, 2:].where(np.random.default_rng(0).random((len(field), 6)) > 0.1)
-    plainly = expected(field, covariates)
-    chosen = {name: v for name, v in plainly.items() if name.startswith("break") == of_breaks}
-    assert_agree(run(field, covariates)[0], chosen)
+    assert_agree(run(field, covariates)[0], expected(field, covariates))
 
 
 @pytest.mark.parametrize("calendar", ["standard", "360_day"])
@@ -377,3 +361,10 @@ def test_common_breaks_are_counted_under_an_fdr():
     assert_map_breaks(field[:, under], [15])
     assert_map_breaks(field[:, [*under[:2], over[0]]], [])
     assert_map_breaks(field[:, [*under, over[-1]]], [])
+
+
+def test_a_straight_line_leaves_an_index_nothing_to_explain():
+    time = samples.dates(f"{START}-01-01", 20, "YS")
+    field = xr.DataArray(0.1 * np.arange(20.0)[:, None] * [1, 3], {"time": time}, ("time", "x"))
+    field = field.convert_calendar("noleap")
+    assert run(field, indices(1))[0].variance_explained.isnull().all()
