@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from climrank.core.arrays import Floats, Ints
+from climrank.core.arrays import Floats, Ints, Mask
 from climrank.stats.jit import compiled
 
 _TOLERANCE = 0.01
 """Of a standard error. The t of ranks moves in small jumps, so more digits would mean little."""
 _AIMED_TRIALS, _MOST_TRIALS = 5, 200
 """After the first, the search doubles its reach until it can halve the interval."""
+_FAR = 1e9
+"""Standard errors. A target that is not met by then never is; further out, rounding makes ties."""
 _DEPENDENT = 1e-6
 """A column with less than this share of its length left repeats those before it."""
 
@@ -40,6 +42,7 @@ def gram_schmidt(basis: Floats, lengths: Floats) -> None:
 def invert_rank_test(
     rows: Ints,
     amounts: Floats,
+    has_ties: Mask,
     courses: Floats,
     root_weights: Floats,
     score_table: Floats,
@@ -63,7 +66,7 @@ def invert_rank_test(
     below, places = np.empty(n + 3, np.uint64), np.empty(n, np.uint64)
     touched = np.empty(n, np.uint64)  # the ranks that went to another year; the sorts count them
     moved, changes = np.zeros(n + 3, np.uint64), np.empty(n + 3)
-    scores, projected, white = np.empty(n), np.empty(n), np.empty(n)
+    scores, projected, white, of_rank = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
 
     def sort_by_counting() -> np.uint64:
         """It has no branch to mispredict."""
@@ -98,10 +101,20 @@ def invert_rank_test(
                 touched[count], count = rank, count + one
         return count
 
-    def project_scores(root: Floats, count: np.uint64) -> None:
+    def share_among_ties() -> np.uint64:
+        """Equal years on one level of a step are tied at every slope."""
+        first = 0
+        for end in range(1, n + 1):
+            touched[end - 1] = end - 1
+            if end == n or left[order[end]] != left[order[first]]:
+                of_rank[first:end] = score_table[first:end].mean()
+                first = end
+        return np.uint64(n)
+
+    def project_scores(table: Floats, root: Floats, count: np.uint64) -> None:
         for i in range(count):
             year = order[touched[i]]
-            score = score_table[touched[i]] * root[year]
+            score = table[touched[i]] * root[year]
             moved[i], changes[i], scores[year] = year, score - scores[year], score
         changes[count] = changes[count + one] = changes[count + one + one] = 0
         for i in range(0, count, 4):
@@ -136,18 +149,20 @@ def invert_rank_test(
                 for i in range(n):
                     left[i] = amounts[row, i] - slope * course[i]
                 n_touched = sort_by_insertion() if trial else sort_by_counting()
+                if has_ties[row]:
+                    n_touched = share_among_ties()
                 if n_touched:
-                    project_scores(root, n_touched)
+                    project_scores(of_rank if has_ties[row] else score_table, root, n_touched)
                     along, length = regress(row)
                 excess = along - targets[row, target] * length
                 if excess > 0:
                     low = slope if slope < high else low
                 else:
                     high = slope if slope > low else high
-                if high - low <= _TOLERANCE * errors[row]:
+                if high - low <= _TOLERANCE * errors[row] or max(low, -high) > _FAR * errors[row]:
                     break
                 if trial < _AIMED_TRIALS:  # t falls by about 1 in a standard error
-                    aim = abs(excess) / (length + 1e-300) * np.sqrt(n)
+                    aim = min(abs(excess) / (length + 1e-300), 2.0) * np.sqrt(n)
                     reach = max(aim, 0.9 * _TOLERANCE) * errors[row]
                 else:
                     reach *= 2

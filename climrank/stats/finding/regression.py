@@ -21,6 +21,7 @@ class Regression:
     """Generalised least squares of a batch's scores, in cosines whose noise has been made white."""
 
     batch: Batch
+    course: Floats
     projected: InCosines
     whitening: Floats
     """Shape (series, cosine): one over the noise's standard deviation; 0 for a cosine not used."""
@@ -49,7 +50,7 @@ class Regression:
         residual_df = np.count_nonzero(whitening, axis=1) - np.count_nonzero(lengths, axis=1)
         residual_df = np.maximum(residual_df, 1.0)
         df = 1 / (1 / residual_df + uncertainty / 2)  # Satterthwaite (1946)
-        return cls(batch, projected, whitening, basis, lengths[:, -1], residual_df, df)
+        return cls(batch, course, projected, whitening, basis, lengths[:, -1], residual_df, df)
 
     @cached_property
     def fit(self) -> tuple[Floats, Floats]:

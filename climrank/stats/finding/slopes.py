@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from climrank.core.arrays import Floats, Mask
+from climrank.core.arrays import Floats
 from climrank.core.schema import USUAL_POWER
 from climrank.stats.finding.loops import invert_rank_test
 from climrank.stats.finding.regression import Regression
@@ -46,10 +46,12 @@ def rank_slopes(
     per_score = np.vecdot(amounts, own_scores) / np.vecdot(own_scores, own_scores)
     slopes = per_score[:, None] * (coefficient[:, None] - t * error[:, None])
 
+    rough, tied = slopes[:, 0].copy(), _share_of_tied_pairs(np.sort(amounts, axis=1))
     invert_rank_test(
-        np.flatnonzero(~_is_much_tied(np.sort(amounts, axis=1)) & np.isfinite(coefficient)),
+        np.flatnonzero((tied <= _MOST_TIED_PAIRS) & np.isfinite(coefficient)),
         amounts,
-        batch.variables.time / batch.root_counts,
+        tied > 0,
+        regression.course,
         batch.root_counts,
         scores(batch.n_years),
         cosines(batch.n_years),
@@ -61,6 +63,7 @@ def rank_slopes(
         slopes,
     )
     slope, low, high = slopes.T
+    slope = np.where(np.isinf(slope), rough, slope)
     low, high = np.minimum(low, slope), np.maximum(high, slope)
     cutoff = USUAL_POWER * fdr  # Benjamini and Hochberg's, where that share of the series is found
     standard_errors = quantile(df, 1 - cutoff / 2) + quantile(df, USUAL_POWER)
@@ -71,9 +74,9 @@ def _as_correlation(t: Floats, df: Floats) -> Floats:
     return np.asarray(t / np.sqrt(t**2 + df))
 
 
-def _is_much_tied(ordered: Floats) -> Mask:
+def _share_of_tied_pairs(ordered: Floats) -> Floats:
     n_years, is_tied = ordered.shape[1], ordered[:, 1:] == ordered[:, :-1]
     places, rows = np.arange(1, n_years), np.flatnonzero(is_tied.any(axis=1))
     tied_pairs = np.zeros(len(ordered))
     tied_pairs[rows] = (places - np.maximum.accumulate(places * ~is_tied[rows], axis=1)).sum(axis=1)
-    return np.asarray(tied_pairs > _MOST_TIED_PAIRS * n_years * (n_years - 1) / 2)
+    return np.asarray(tied_pairs / (n_years * (n_years - 1) / 2))

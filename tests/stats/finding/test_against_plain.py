@@ -8,6 +8,7 @@ import xarray as xr
 from scipy import signal, stats
 
 import climrank
+from climrank.core.schema import Shape
 from tests import samples
 from tests.stats.finding import plain
 from tests.stats.ranks.plain import PHI
@@ -358,3 +359,25 @@ def test_a_large_map_learns_from_some_of_its_series(size, learns_from_half):
     half = np.argsort(field.sum("time").values)[::2]
     whole, part = run(field).finding_p_value[half], run(field[:, half]).finding_p_value
     assert np.allclose(whole, part, rtol=1e-7, atol=0) == learns_from_half
+
+
+def counted_step(years=30, series=40):
+    """Whole numbers, so that some years on one level of the step are tied."""
+    return (10 * changed(yearly(years, series), step(0.55), 2.0)).round()
+
+
+@pytest.mark.parametrize("scores", ["wilcoxon", "normal"])
+def test_tied_years_share_their_scores_along_a_step(scores):
+    result, _ = check(counted_step(), scores=scores)
+    assert result.finding_shape == Shape.STEP
+
+
+def test_a_size_is_moderate_or_its_limit_infinite():
+    """Short records that barely see the map's step, with scores that take only two values."""
+    field, rng = counted_step(26, 300), np.random.default_rng(1)
+    field[:, 60:] = field[:, 60:].where(rng.random((26, 240)) < 0.5)
+    result = run(field, indices(1), scores="median")
+    limits = np.abs([result.finding_slope_low, result.finding_slope_high])
+    assert np.isinf(limits).any()
+    assert limits[np.isfinite(limits)].max() < 1e4
+    assert np.abs(result.finding_slope).max() < 1e3
