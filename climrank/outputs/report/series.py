@@ -8,12 +8,12 @@ import xarray as xr
 
 from climrank.cf.geometry import Geometry
 from climrank.cf.years import flat_rows, years_from_dataset
-from climrank.core.arrays import Floats, Ints
-from climrank.core.records import Rows
+from climrank.core.arrays import Array, Floats, Ints
+from climrank.core.records import Rows, slabs
 from climrank.core.years import YearTable
 from climrank.outputs.decisions import Outcome, outcomes
 from climrank.outputs.report.layers import signed
-from climrank.outputs.report.packing import Arrays, Packed, packed, packed_texts
+from climrank.outputs.report.packing import Arrays, packed, packed_texts
 from climrank.outputs.statement import doubted_years, sizes
 from climrank.outputs.statement.doubts import is_break_in_days
 from climrank.outputs.statement.record import Statement
@@ -92,8 +92,14 @@ class Years:
 
     def of_places(self, result: xr.Dataset, statement: Statement) -> Arrays:
         order, (factor, _) = self.order.ravel(), sizes.series_scale(result)
-        rows = np.asarray(self.table.means[:], dtype=float)
-        yield from _in_two_bytes(factor * np.where(np.isfinite(rows), rows, np.nan)[order]).items()
+        parts = [
+            _in_two_bytes(factor * np.asarray(self.table.means[rows], dtype=float))
+            for rows in slabs(len(self.table))
+        ]
+        levels, low, step = (np.concatenate(part)[order] for part in zip(*parts, strict=True))
+        yield "yearly", packed(levels, "u2")
+        yield "yearlyLow", packed(low, "f4")
+        yield "yearlyStep", packed(step, "f4")
         if self.doubts is not None:
             flags = np.asarray(self.doubts[:])
             yield "doubted", packed(flags[order] > 0, "u1")
@@ -112,13 +118,10 @@ def _region_in_words(statement: Statement) -> str:
     )
 
 
-def _in_two_bytes(rows: Floats) -> dict[str, Packed]:
+def _in_two_bytes(rows: Floats) -> tuple[Array, Floats, Floats]:
     """Store each series as steps above its lowest value: far finer than a chart can show."""
+    rows = np.where(np.isfinite(rows), rows, np.nan)
     low, high = np.fmin.reduce(rows, axis=1), np.fmax.reduce(rows, axis=1)
     step = np.where(high > low, (high - low) / (_GAP - 1), 1)
     levels = np.nan_to_num(np.rint((rows - low[:, None]) / step[:, None]), nan=_GAP)
-    return {
-        "yearly": packed(levels, "u2"),
-        "yearlyLow": packed(low, "f4"),
-        "yearlyStep": packed(step, "f4"),
-    }
+    return levels.astype(np.uint16), low, step

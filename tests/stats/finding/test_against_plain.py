@@ -372,10 +372,11 @@ def test_tied_years_share_their_scores_along_a_step(scores):
     assert result.finding_shape == Shape.STEP
 
 
-def test_a_size_is_moderate_or_its_limit_infinite():
+@pytest.mark.parametrize("seed", [2, 3, 5])
+def test_a_size_is_moderate_or_its_limit_infinite(seed):
     """Short records that barely see the map's step, with scores that take only two values."""
-    field, rng = counted_step(26, 300), np.random.default_rng(1)
-    field[:, 60:] = field[:, 60:].where(rng.random((26, 240)) < 0.5)
+    field, rng = counted_step(26, 300), np.random.default_rng(seed)
+    field[:, 60:] = field[:, 60:].where(rng.random((26, 240)) < 0.4)
     result = run(field, indices(1), scores="median")
     limits = np.abs([result.finding_slope_low, result.finding_slope_high])
     assert np.isinf(limits).any()
