@@ -1,5 +1,6 @@
 """Names for the NumPy array types that the package passes around."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -23,3 +24,19 @@ def group_means(labels: Ints, values: Floats) -> tuple[Ints, Floats, Floats]:
     counts = np.add.reduceat((~np.isnan(ordered)).astype(float), starts, axis=-1)
     totals = np.add.reduceat(np.nan_to_num(ordered), starts, axis=-1)
     return labels[order][starts], totals / np.where(counts > 0, counts, np.nan), counts
+
+
+def distinct_rows(*parts: Array) -> tuple[Ints, Ints]:
+    """Return where each different row first comes, and each row's place among those.
+
+    The parts, side by side, make the rows. It is fastest where neighbours are mostly equal.
+    """
+    flat = [part.reshape(len(part), math.prod(part.shape[1:])) for part in parts]
+    is_new = np.arange(len(flat[0])) == 0
+    for part in flat:
+        is_new[1:] |= (part[1:] != part[:-1]).any(axis=1)
+    starts = np.flatnonzero(is_new)
+    rows = np.concatenate([part[starts] for part in flat], axis=1)
+    whole = rows.view(f"V{rows.shape[1] * rows.itemsize}")[:, 0]
+    _, first, which = np.unique(whole, return_index=True, return_inverse=True)
+    return starts[first], which[is_new.cumsum() - 1]

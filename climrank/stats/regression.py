@@ -40,29 +40,29 @@ def _sweep(products: Floats, columns: Ints, floor: Floats, rank: Ints) -> None:
                     products[row, i, k] -= own * coefficients[k]
 
 
-def times(rows: Floats, matrices: Floats) -> Floats:
+def times(rows: Floats, matrices: Floats, which: Ints | None = None) -> Floats:
     """Return `rows @ matrices` for (series, variable, n). A row's bits depend on no other row.
 
-    Either may have one row, or be one matrix, for all series.
+    There is one matrix, or `which` holds each series' place among them. Then one row may serve all.
     """
-    columns = np.ascontiguousarray((matrices[None] if matrices.ndim == 2 else matrices).mT)
-    (n_series,) = np.broadcast_shapes(len(rows), len(columns))
-    out = np.empty((n_series, rows.shape[1], columns.shape[1]))
-    _inner_products(np.ascontiguousarray(rows), columns, out)
+    if which is None:
+        matrices, which = matrices[None], np.zeros(len(rows), np.int64)
+    out = np.empty((len(which), rows.shape[1], matrices.shape[2]))
+    _inner_products(np.ascontiguousarray(rows), np.ascontiguousarray(matrices.mT), which, out)
     return out
 
 
 def sums_of_products(columns: Floats) -> Floats:
     """Map (series, variable, n) to (series, variable, variable)."""
-    return times(columns, columns.mT)
+    return times(columns, columns.mT, np.arange(len(columns)))
 
 
 @compiled
-def _inner_products(left: Floats, right: Floats, out: Floats) -> None:
+def _inner_products(left: Floats, right: Floats, which: Ints, out: Floats) -> None:
     """Four sums at a time keep the processor busy."""
     last, n = right.shape[1] - 1, right.shape[2]
     for row in range(out.shape[0]):
-        ours, theirs = left[row % left.shape[0]], right[row % right.shape[0]]
+        ours, theirs = left[row % left.shape[0]], right[which[row]]
         for i in range(ours.shape[0]):
             for p in range(0, last + 1, 4):
                 q, r, s = min(p + 1, last), min(p + 2, last), min(p + 3, last)

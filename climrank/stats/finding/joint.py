@@ -9,6 +9,7 @@ import numpy as np
 from climrank.core.arrays import Floats
 from climrank.stats.finding.regression import Regression, whitened_basis
 from climrank.stats.years.noise import cosines
+from climrank.stats.years.variables import side_by_side
 
 _DIRECTIONS = 1999
 """Random ones, always the same. The least p-value is one over this plus one."""
@@ -26,21 +27,26 @@ class JointTest:
         basis, lengths = whitened_basis(projected, whitening[None], projected.scores)
         n_free = np.count_nonzero(whitening) - np.count_nonzero(lengths[:, :-1], axis=1)
         to_years, share = cosines(batch.n_years).T, areas / n_free
-        used = np.diag(whitening > 0)
-        patterns, which = batch.years[:1], np.zeros(len(basis), np.int64)
-        if batch.n_years < n_years and len(batch.years) > 1:
-            patterns, which = np.unique(batch.years, axis=0, return_inverse=True)
-        for i, years in enumerate(patterns):
-            rows = slice(None) if len(patterns) == 1 else which.ravel() == i
-            residuals = basis[rows, -1]
-            adjusters = (basis[rows, :-1] * np.sqrt(share[rows])[:, None, None]).reshape(
-                -1, len(years)
-            )
-            # A residual is equally likely to point anywhere in its years, but for the adjusters.
-            expected = share[rows].sum() * used - adjusters.T @ adjusters
-            observed, at = (areas[rows] * residuals.T) @ residuals, np.ix_(years, years)
-            self._observed[at] += to_years.T @ observed @ to_years
-            self._expected[at] += to_years.T @ expected @ to_years
+
+        def squares(columns: Floats, weights: Floats) -> Floats:
+            """Add up the outer products of columns (series, column, cosine), each on its years."""
+            own = (columns * np.sqrt(weights)[:, None, None]).reshape(-1, batch.n_years) @ to_years
+            years = np.broadcast_to(batch.years[:, None], columns.shape).reshape(own.shape)
+            placed = own
+            if batch.n_years < n_years:
+                placed = np.zeros((len(own), n_years))
+                np.put_along_axis(placed, years, own, axis=1)
+            return placed.T @ placed
+
+        self._observed += squares(basis[:, -1:], areas)
+        # A residual is equally likely to point anywhere in its years, but for the adjusters and
+        # the cosines that are not used.
+        if len(projected.design) == 1:
+            basis, share = basis[:1], share.sum(keepdims=True)
+        barred = side_by_side(basis[:, :-1], np.eye(batch.n_years)[None, whitening == 0])
+        years = np.broadcast_to(batch.years, (len(share), batch.n_years))
+        by_year = np.bincount(years.ravel(), share.repeat(batch.n_years), n_years)
+        self._expected += np.diag(by_year) - squares(barred, share)
 
     def join(self, other: "JointTest") -> None:
         self._observed += other._observed

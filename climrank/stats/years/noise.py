@@ -39,7 +39,7 @@ EL_NINO_CANDIDATES = tuple(Noise(s, 0.6, period=p) for p in (4, 6, 10) for s in 
 """Yearly rain has most power at El Niño's periods. Without these, that hump is taken for red."""
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=128)
 def cosines(length: int) -> Floats:
     """Return the orthonormal type-II cosines as columns. They nearly diagonalise any Noise."""
     basis = np.cos(np.pi * np.outer(np.arange(length) + 0.5, np.arange(length)) / length)

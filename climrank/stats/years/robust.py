@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from climrank.core.arrays import Floats, Ints, Mask
+from climrank.core.arrays import Floats, Ints, Mask, distinct_rows
 from climrank.core.schema import MIN_YEARS, RobustStatus
 from climrank.stats.regression import ZERO_VARIANCE, partial_out, sums_of_products, times
 from climrank.stats.years.sums import YearlySums
@@ -107,18 +107,15 @@ def _projection(counts: Floats, n_cosines: int) -> Callable[[Floats], Floats]:
     The cosines run over the observations and not over the calendar, so gaps close up and a part
     year is short. Weighted by the counts and made orthonormal, they give equal variances.
     """
-    # Neighbours mostly have the same counts, and then share one basis. An empty series needs none.
-    has_data = counts.any(axis=1)
-    own, is_new = counts[has_data], np.zeros(len(counts), bool)
-    is_new[has_data] = np.r_[True, (own[1:] != own[:-1]).any(axis=1)][: len(own)]
-    is_new[:1] |= not len(own)
-    distinct = counts[is_new]
+    has_data, which = counts.any(axis=1), np.zeros(len(counts), np.int64)
+    has_data[:1] |= not has_data.any()  # an empty series may use any basis
+    first, which[has_data] = distinct_rows(counts[has_data])
+    distinct = counts[np.flatnonzero(has_data)[first]]
     middle = (distinct.cumsum(axis=1) - distinct / 2) / np.maximum(distinct.sum(1), 1)[:, None]
     root = np.sqrt(distinct)[..., None]
     cosines = root * np.cos(np.pi * middle[..., None] * np.arange(n_cosines + 1))
     basis = np.linalg.qr(cosines)[0][..., 1:] / np.maximum(root, 1)
-    basis = basis if len(basis) == 1 else basis[is_new.cumsum() - 1]
-    return lambda sums: times(sums, basis)
+    return lambda sums: times(sums, basis[0]) if len(basis) == 1 else times(sums, basis, which)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from climrank.core.arrays import Array, Floats, Ints, Mask, run_starts
+from climrank.core.arrays import Array, Floats, Ints, Mask, distinct_rows
 
 MIN_DF = 4
 """The fewest degrees of freedom that a regression may leave. With fewer, t says next to nothing."""
@@ -114,18 +114,10 @@ def batches(sums: YearlyVariables, counts: Floats, tested: Mask) -> Iterator[Bat
 
 
 def _is_usual(parts: list[Floats], n_series: int) -> Mask:
-    """Mark the rows that equal the longest run of equal ones, if that saves time."""
-    flat = [part.reshape(len(part), -1) for part in parts if len(part) > 1]
-    is_new = np.zeros(n_series - 1, bool)
-    for part in flat:
-        is_new |= (part[1:] != part[:-1]).any(axis=1)
-    if not is_new.any():
-        return np.ones(n_series, bool)
-    run = np.r_[0, is_new.cumsum()]
-    starts = run_starts(run)
-    usual = starts[np.bincount(run).argmax()]
-    is_usual = np.all([(part[starts] == part[usual]).all(axis=1) for part in flat], axis=0)[run]
-    return np.asarray(is_usual & (np.count_nonzero(is_usual) >= _FEWEST_SHARING))
+    """Mark the rows that are the commonest, if that saves time."""
+    first, which = distinct_rows(*(part for part in parts if len(part) == n_series))
+    is_usual = which == np.bincount(which).argmax()
+    return np.asarray(is_usual & (len(first) == 1 or np.count_nonzero(is_usual) >= _FEWEST_SHARING))
 
 
 def _batch(sums: YearlyVariables, counts: Floats, rows: Ints, designs: Ints) -> Batch:
