@@ -38,6 +38,11 @@ def series_in_a_slab(n_years: int) -> int:
     return min(max(_YEARS_IN_A_SLAB // n_years, 1), 2 * SLAB_SERIES)
 
 
+def as_slice(rows: Ints) -> slice | Ints:
+    """A slice is faster, where the rows follow each other."""
+    return slice(rows[0], rows[-1] + 1) if len(rows) and (np.diff(rows) == 1).all() else rows
+
+
 def map_arrays(function: Callable[[str, Any], Any], record: Record, path: str = "") -> Record:
     """Replace each array by `function(name, array)`. Names are like "noise_fits.df"."""
     given: Any = record
@@ -66,8 +71,8 @@ def take(record: Record, rows: slice | Ints | Mask) -> Record:
 def put(record: Record, rows: slice | Ints | Mask, part: Record) -> None:
     """Write `part` over some of the series."""
     targets = arrays_of(record)
-    if isinstance(rows, np.ndarray) and rows.dtype.kind == "i" and len(rows):
-        rows = slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows  # faster
+    if isinstance(rows, np.ndarray) and rows.dtype.kind == "i":
+        rows = as_slice(rows)
     for name, array in arrays_of(part).items():
         targets[name][rows] = array
 

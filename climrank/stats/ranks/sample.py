@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from climrank.core.arrays import Array, Floats, Ints, Mask
 from climrank.core.errors import InputError
-from climrank.core.records import SLAB_SERIES
+from climrank.core.records import SLAB_SERIES, as_slice, slabs
 from climrank.stats.ranks import loops
 from climrank.stats.ranks.ranking import MAX_LENGTH, Ranking, as_numbers, as_sortable, count_valid
 from climrank.stats.ranks.scores import Scoring
@@ -179,23 +179,20 @@ def _rank_covariates(covariates: Array, valid: Mask, n_valid: Ints) -> list[Rank
 
 
 def scored_blocks(sample: Sample, scoring: Scoring) -> Iterator[Block]:
-    """Score every series that has a complete case, a cache-sized block at a time."""
-    designer = _Designer(sample, scoring)
-    y = as_sortable(sample.y)
-    incomplete = ~sample.usable()
-    any_incomplete = incomplete.any()
+    """Score every series that has a complete case, a cache-sized block at a time.
+
+    Those with the commonest number of cases come first, so that the others do not keep them from
+    sharing a design.
+    """
+    designer, y = _Designer(sample, scoring), as_sortable(sample.y)
+    if not (usable := sample.usable()).all():
+        y = np.where(usable, y, np.nan)
+    is_valid = y == y
+    counts = count_valid(is_valid)
+    is_usual = counts == np.bincount(counts[counts > 0], minlength=1).argmax()
     size = max(1, _BLOCK_VALUES // y.shape[1])
-    for start in range(0, len(y), size):
-        values = y[start : start + size]
-        rows = np.arange(start, start + len(values))
-        if any_incomplete:
-            values = np.where(incomplete[rows % len(incomplete)], np.nan, values)
-        valid = values == values
-        n_valid = count_valid(valid)
-        if not n_valid.all():
-            live = n_valid > 0
-            if not live.any():
-                continue
-            rows, values, valid, n_valid = rows[live], values[live], valid[live], n_valid[live]
-        scores = Ranking.of(values, valid, n_valid).scores(scoring.response)
-        yield Block(rows, values, n_valid, scores, designer(rows, valid, n_valid))
+    for group in (np.flatnonzero(chosen & (counts > 0)) for chosen in (is_usual, ~is_usual)):
+        for rows in (group[part] for part in slabs(len(group), size)):
+            values, valid, n_valid = (part[as_slice(rows)] for part in (y, is_valid, counts))
+            scores = Ranking.of(values, valid, n_valid).scores(scoring.response)
+            yield Block(rows, values, n_valid, scores, designer(rows, valid, n_valid))

@@ -107,7 +107,7 @@ def _projection(counts: Floats, n_cosines: int) -> Callable[[Floats], Floats]:
     The cosines run over the observations and not over the calendar, so gaps close up and a part
     year is short. Weighted by the counts and made orthonormal, they give equal variances.
     """
-    has_data, which = counts.any(axis=1), np.zeros(len(counts), np.int64)
+    has_data, which = np.asarray(counts.any(axis=1)), np.zeros(len(counts), np.int64)
     has_data[:1] |= not has_data.any()  # an empty series may use any basis
     first, which[has_data] = distinct_rows(counts[has_data])
     distinct = counts[np.flatnonzero(has_data)[first]]
