@@ -279,12 +279,14 @@ def gauges(folder):
 
 def monthly(folder):
     path = workloads.write_monthly(folder / "monthly.nc", (255, 510))
+    gappy = workloads.write_monthly(folder / "gappy.nc", (255, 510), gappy_share=0.02)
     commands = {
         "only load with xarray": ["-c", LOAD, path],
         "yearly means and skyborn's Mann-Kendall": [
             *("-m", "benchmarks.monthly_script", path, str(folder / "script.nc"))
         ],
         "`climrank run --no-maps`": _run(folder, [path]),
+        "the same, with a gap in 2% of the series": _run(folder, [gappy]),
     }
     return "A global grid of 130,050 series and 528 months (shuffled zlib):\n\n" + table(
         ["", "seconds", "ratio", "peak MB"], _processes(commands, rounds=4)
@@ -293,11 +295,14 @@ def monthly(folder):
 
 def small(folder):
     path = workloads.write_monthly(folder / "small.nc", (24, 48))
+    (tiny := folder / "tiny").mkdir()
+    four = workloads.write_monthly(tiny / "four.nc", (2, 2))
     commands = {
         "import xarray, pyplot and cartopy, and load": [
             *("-c", f"import matplotlib.pyplot, cartopy.crs\n{LOAD}", path)
         ],
         "`climrank run`": [word for word in _run(folder, [path]) if word != "--no-maps"],
+        "`climrank run --no-maps` on four series: what any run costs": _run(tiny, [four]),
     }
     return "A small run, 1,152 such series, with its map and its report:\n\n" + table(
         ["", "seconds", "ratio", "peak MB"], _processes(commands, rounds=5)
@@ -336,9 +341,10 @@ def main():
     parser.add_argument("--only", choices=PARTS, action="append")
     parser.add_argument("--write", action="store_true", help="update docs/performance.md")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
-        publish(_machine(), "performance.md", "machine", arguments.write)
-        for name in arguments.only or PARTS:
+    publish(_machine(), "performance.md", "machine", arguments.write)
+    for name in arguments.only or PARTS:
+        # A folder for each, since a run with --no-maps still renews a report that it finds.
+        with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
             publish(PARTS[name](Path(folder)), "performance.md", name, arguments.write)
 
 

@@ -85,8 +85,11 @@ def write_globe(path, days, shape=(180, 288)):
     return str(path)
 
 
-def write_monthly(path, shape, compressed=True, seed=0, **attrs):
-    """44 years of a global grid, whose mean and seasonal cycle vary with the latitude."""
+def write_monthly(path, shape, compressed=True, seed=0, gappy_share=0.0, **attrs):
+    """44 years of a global grid, whose mean and seasonal cycle vary with the latitude.
+
+    A share of the series lack up to five years in a row.
+    """
     rng = np.random.default_rng(seed)
     months = np.arange("1979-01", "2023-01", dtype="M8[M]").astype("M8[D]")
     with netCDF4.Dataset(path, "w") as file:
@@ -104,7 +107,10 @@ def write_monthly(path, shape, compressed=True, seed=0, **attrs):
         pr = file.createVariable("pr", "f4", tuple(axes), **storage)
         pr.units = "mm/day"
         north = np.sin(np.deg2rad(axes["lat"]))[:, None]
+        share, start, length = np.random.default_rng([seed, 1]).random((3, *shape))
+        start, length = start * len(months), 60 * length * (share < gappy_share)
         for i in range(len(months)):
             mean = (3.5 - 2.5 * north**2) * (1 + 0.6 * north * np.cos(np.pi * i / 6))
-            pr[i] = mean / 3 * rng.standard_gamma(3, shape, dtype=np.float32)
+            values = mean / 3 * rng.standard_gamma(3, shape, dtype=np.float32)
+            pr[i] = np.where((start <= i) & (i < start + length), np.nan, values)
     return str(path)
