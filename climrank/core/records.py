@@ -38,7 +38,7 @@ def series_in_a_slab(n_years: int) -> int:
     return min(max(_YEARS_IN_A_SLAB // n_years, 1), 2 * SLAB_SERIES)
 
 
-def as_slice(rows: Ints) -> slice | Ints:
+def as_slice(rows: Array) -> slice | Array:
     """A slice is faster, where the rows follow each other."""
     return slice(rows[0], rows[-1] + 1) if len(rows) and (np.diff(rows) == 1).all() else rows
 

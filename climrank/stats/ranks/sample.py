@@ -193,6 +193,7 @@ def scored_blocks(sample: Sample, scoring: Scoring) -> Iterator[Block]:
     size = max(1, _BLOCK_VALUES // y.shape[1])
     for group in (np.flatnonzero(chosen & (counts > 0)) for chosen in (is_usual, ~is_usual)):
         for rows in (group[part] for part in slabs(len(group), size)):
-            values, valid, n_valid = (part[as_slice(rows)] for part in (y, is_valid, counts))
+            at = as_slice(rows)
+            values, valid, n_valid = y[at], is_valid[at], counts[at]
             scores = Ranking.of(values, valid, n_valid).scores(scoring.response)
             yield Block(rows, values, n_valid, scores, designer(rows, valid, n_valid))
