@@ -80,7 +80,7 @@ def coarse_keys(keys: Ints, n_keys: Ints, shift: int, coarse: Array) -> None:
         source, target, low, high = keys[row, : n_keys[row]], coarse[row], _LAST, -_LAST
         for j in range(source.size):
             low, high = min(low, source[j] >> shift), max(high, source[j] >> shift)
-        dropped = 0
+        dropped = max(int(np.log2(max(high - low, 1))) - 32 + shift, 0) if source.size else 0
         while source.size and (high - low) >> dropped >= 2 ** (32 - shift) - 1:
             dropped += 1
         for j in range(source.size):
