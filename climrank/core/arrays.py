@@ -1,4 +1,4 @@
-"""Names for the NumPy array types that the package passes around."""
+"""Names for the NumPy array types that the package passes around, and groups of their rows."""
 
 import math
 from typing import Any
@@ -36,7 +36,7 @@ def distinct_rows(*parts: Array) -> tuple[Ints, Ints]:
     for part in flat:
         is_new[1:] |= (part[1:] != part[:-1]).any(axis=1)
     starts = np.flatnonzero(is_new)
-    rows = np.concatenate([part[starts] for part in flat], axis=1)
+    rows = np.ascontiguousarray(np.hstack([part[starts] for part in flat]))
     whole = rows.view(f"V{rows.shape[1] * rows.itemsize}")[:, 0]
     _, first, which = np.unique(whole, return_index=True, return_inverse=True)
     return starts[first], which[is_new.cumsum() - 1]
