@@ -12,7 +12,7 @@ from climrank.stats.jit import compiled_as_written
 _LEAST_BY_SERIES = 1e-5
 """The series gives a tail as a difference from a half, so a smaller one would lose its digits."""
 _LEAST_SMOOTH_DF, _DEGREE = 8, 12
-"""From here on, a polynomial in one over the degrees of freedom gives 12 digits of a quantile."""
+"""From here on, a polynomial in one over the degrees of freedom gives a quantile to 10 digits."""
 
 
 def quantile(df: Floats, probability: float) -> Floats:

@@ -13,7 +13,7 @@ from climrank.stats.years import loops
 EDGE = 4
 """Years that must lie on each side of a step. Nearer the end, it could be a few odd years."""
 _OWENS_TERMS = 22
-"""Enough for 14 digits, where the series is used."""
+"""Enough for 13 digits, where the series is used."""
 
 
 @dataclass(frozen=True)
