@@ -38,9 +38,16 @@ def series_in_a_slab(n_years: int) -> int:
     return min(max(_YEARS_IN_A_SLAB // n_years, 1), 2 * SLAB_SERIES)
 
 
-def as_slice(rows: Array) -> slice | Array:
-    """A slice is faster, where the rows follow each other."""
-    return slice(rows[0], rows[-1] + 1) if len(rows) and (np.diff(rows) == 1).all() else rows
+def as_slice(rows: slice | Ints | Mask) -> slice | Ints | Mask:
+    """A slice is faster, where numbered rows follow each other."""
+    if isinstance(rows, np.ndarray) and rows.dtype.kind == "i" and len(rows):
+        return slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows
+    return rows
+
+
+def rows_of(values: Array, rows: slice | Ints) -> Array:
+    """Take some rows, unless there is one that all series share."""
+    return values if len(values) == 1 else values[as_slice(rows)]
 
 
 def map_arrays(function: Callable[[str, Any], Any], record: Record, path: str = "") -> Record:
@@ -70,9 +77,7 @@ def take(record: Record, rows: slice | Ints | Mask) -> Record:
 
 def put(record: Record, rows: slice | Ints | Mask, part: Record) -> None:
     """Write `part` over some of the series."""
-    targets = arrays_of(record)
-    if isinstance(rows, np.ndarray) and rows.dtype.kind == "i":
-        rows = as_slice(rows)
+    targets, rows = arrays_of(record), as_slice(rows)
     for name, array in arrays_of(part).items():
         targets[name][rows] = array
 

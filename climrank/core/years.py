@@ -8,7 +8,7 @@ import numpy as np
 
 from climrank.core.arrays import Floats, Ints, run_starts
 from climrank.core.errors import listed
-from climrank.core.records import Rows, slabs
+from climrank.core.records import Rows, rows_of, slabs
 
 WHOLE_YEAR = 100
 """The weight of a year that lacks nothing. Weights are whole percentages, to fit in a byte."""
@@ -27,10 +27,6 @@ def _add_by_group(totals: Floats, groups: Ints, values: Floats) -> None:
         totals[0] += values.sum(axis=0)
     else:
         np.add.at(totals, groups, values)
-
-
-def _of_series(values: Floats, rows: slice | Ints) -> Floats:
-    return values if len(values) == 1 else values[rows]
 
 
 @dataclass(frozen=True)
@@ -82,8 +78,8 @@ class YearTable:
             self.years,
             np.asarray(self.means[rows]),
             np.asarray(self.weights[rows]),
-            _of_series(self.indices, own),
-            None if self.against is None else _of_series(self.against, own),
+            rows_of(self.indices, own),
+            None if self.against is None else rows_of(self.against, own),
         )
 
     def without(self, doubts: Rows) -> "YearTable":

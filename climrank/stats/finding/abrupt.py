@@ -6,11 +6,11 @@ import numpy as np
 from scipy import special
 
 from climrank.core.arrays import Floats, Ints, Mask
-from climrank.core.records import take
+from climrank.core.records import rows_of, take
 from climrank.stats.finding.regression import orthonormal
 from climrank.stats.years.breaks import find_breaks
 from climrank.stats.years.steps import EDGE
-from climrank.stats.years.variables import Batch, rows_of, side_by_side
+from climrank.stats.years.variables import Batch, side_by_side
 
 _NEAR = 7
 """Years on each side of a step, whose medians must differ. One El Niño cannot move them."""

@@ -6,7 +6,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from climrank.core.arrays import Array, Floats, Ints, Mask, distinct_rows
+from climrank.core.arrays import Floats, Ints, Mask, distinct_rows
+from climrank.core.records import rows_of
 
 MIN_DF = 4
 """The fewest degrees of freedom that a regression may leave. With fewer, t says next to nothing."""
@@ -84,11 +85,6 @@ class Batch:
     def select(self, values: Floats) -> Floats:
         """Take this batch's part of an array (1 or all series, variable, all years)."""
         return _in_years(rows_of(values, self.rows), self.years)
-
-
-def rows_of(values: Array, rows: Ints) -> Array:
-    """Take ascending rows, unless there is one that all series share."""
-    return values if len(values) in (1, len(rows)) else values[rows]
 
 
 def _in_years(values: Floats, years: Ints) -> Floats:
