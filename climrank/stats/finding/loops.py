@@ -11,6 +11,8 @@ _AIMED_TRIALS, _MOST_TRIALS = 5, 200
 """After the first, the search doubles its reach until it can halve the interval."""
 _FAR = 1e9
 """Standard errors. A target that is not met by then never is; further out, rounding makes ties."""
+_ROUNDING = 1e-9
+"""Of the scores' length. Nearer than this to its target, a correlation is on it."""
 _DEPENDENT = 1e-6
 """A column with less than this share of its length left repeats those before it."""
 
@@ -60,6 +62,10 @@ def invert_rank_test(
     `at_zero` is that at a slope of zero, so the side of zero on which a slope lies is known.
     `errors` are rough standard errors, and `cosines` has a row for each year. `courses` and
     `root_weights` may have one row, which all series share.
+
+    The targets are zero, then those of the lower and the upper limit. Where one is met over a range
+    of slopes, a limit takes the outer end. The slope takes the middle, for which a fourth search
+    finds the upper end.
     """
     n, one = amounts.shape[1], np.uint64(1)
     left, order = np.full(n + 3, np.inf), np.arange(n).astype(np.uint64)
@@ -125,26 +131,31 @@ def invert_rank_test(
                     c * cosines[r, k] + d * cosines[s, k]
                 )
 
-    def regress(row: int) -> tuple[float, float]:
-        """Return the whitened scores' part along the course, and what the adjusters leave."""
+    def regress(row: int) -> tuple[float, float, float]:
+        """Return three lengths of the whitened scores: along the course, adjusted, and whole."""
         squares = along = 0.0
         for k in range(n):
             white[k] = projected[k] * whitening[row, k]
             squares += white[k] * white[k]
+        whole = np.sqrt(squares)
         for column in range(basis.shape[1]):
             squares -= along**2  # of the column before, so of all but the course
             along = 0.0
             for k in range(n):
                 along += basis[row, column, k] * white[k]
-        return along, np.sqrt(max(squares, 0.0))
+        return along, np.sqrt(max(squares, 0.0)), whole
 
     for row in rows:
         course, root = courses[row % courses.shape[0]], root_weights[row % root_weights.shape[0]]
         scores[:], projected[:] = 0, 0
-        for target in range(targets.shape[1]):
-            is_positive = at_zero[row] > targets[row, target]
+        along, length, whole, has_range = 0.0, 0.0, 0.0, abs(at_zero[row]) <= _ROUNDING
+        for search in range(4):
+            if search == 3 and not (has_range and np.isfinite(slopes[row, 0])):
+                break
+            target, margin = search % 3, _ROUNDING if search < 2 else -_ROUNDING
+            is_positive = at_zero[row] - targets[row, target] > margin
             low, high = (0.0, np.inf) if is_positive else (-np.inf, 0.0)
-            slope, reach, along, length = min(max(slopes[row, target], low), high), 0.0, 0.0, 0.0
+            slope, reach = min(max(slopes[row, target], low), high), 0.0
             for trial in range(_MOST_TRIALS):
                 for i in range(n):
                     left[i] = amounts[row, i] - slope * course[i]
@@ -153,8 +164,9 @@ def invert_rank_test(
                     n_touched = share_among_ties()
                 if n_touched:
                     project_scores(of_rank if has_ties[row] else score_table, root, n_touched)
-                    along, length = regress(row)
-                excess = along - targets[row, target] * length
+                    along, length, whole = regress(row)
+                has_range |= abs(along) <= _ROUNDING * whole
+                excess = along - targets[row, target] * length - margin * whole
                 if excess > 0:
                     low = slope if slope < high else low
                 else:
@@ -169,4 +181,5 @@ def invert_rank_test(
                 slope += reach if excess > 0 else -reach
                 if not low < slope < high:  # the slope is hemmed in
                     slope, reach = (low + high) / 2, high - low
-            slopes[row, target] = (low + high) / 2
+            found = (low + high) / 2
+            slopes[row, target] = found if search < 3 else (slopes[row, 0] + found) / 2

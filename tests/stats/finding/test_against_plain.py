@@ -382,3 +382,28 @@ def test_a_size_is_moderate_or_its_limit_infinite(seed):
     assert np.isinf(limits).any()
     assert limits[np.isfinite(limits)].max() < 1e4
     assert np.abs(result.finding_slope).max() < 1e3
+
+
+@pytest.mark.parametrize("seed", [0, 2, 3])
+def test_the_slope_is_the_middle_of_a_range_where_t_is_zero(seed):
+    """Between two neighbouring slopes of pairs of years, the ranks and so t stay the same."""
+    field, n_ranges = yearly(12, 29, seed=seed), 0
+    slopes, table = run(field, scores="median").finding_slope.values, table_of(field)
+    first, second = np.triu_indices(12, 1)
+    for slope, s in zip(slopes, plain.tested_series(table, phi=PHI["median"])[1], strict=True):
+        fit = plain.trend(s, table.years, None, 0.95, 0.05)
+        turns = np.sort(10 * (s.amounts[second] - s.amounts[first]) / (second - first))
+        signs = np.sign([fit.excess(b)[1].round(9) for b in (turns[1:] + turns[:-1]) / 2])
+        if (zero := np.flatnonzero(signs == 0)).size and (np.diff(signs) <= 0).all():
+            middle, n_ranges = (turns[zero[0]] + turns[zero[-1] + 1]) / 2, n_ranges + 1
+            assert slope == pytest.approx(middle, abs=fit.tolerance)
+    assert n_ranges
+
+
+def test_a_size_where_the_index_explains_every_rank():
+    """Less a slope near the true one, the amounts rank as the index does, and t is 0/0."""
+    index = yearly(10, 1, seed=1)[:, 0].rename("index")
+    field = changed(0.01 * yearly(10, 29) + index.values[:, None], line, 4.5)
+    result, mirrored = run(field, [index]), run(200 - field, [index])
+    np.testing.assert_allclose(-mirrored.finding_slope, result.finding_slope, atol=0.005)
+    assert ((result.finding_slope_low < 5) & (result.finding_slope_high > 5)).all()
