@@ -17,7 +17,11 @@ def compiled_as_written(loop: Loop) -> Loop:
 
 
 def compiled(loop: Loop, may_reorder: bool = True) -> Loop:
-    """Compile on first use, so that importing numba can overlap with reading files."""
+    """Compile on first use, so that importing numba can overlap with reading files.
+
+    An innermost loop that sums floats must not also write to an array. It would choose between SIMD
+    and scalar code by the arrays' addresses, and so add in another order from one call to the next.
+    """
 
     @cache
     def machine_code(on_disk: bool) -> Any:

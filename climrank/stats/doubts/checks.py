@@ -152,6 +152,7 @@ def _by_year(
         n_known, whole = count.sum(), 0.0
         for s in range(n_seasons):
             normal[s] /= max(count[s], 1)
+        for s in range(n_seasons):
             whole += normal[s]
         n, first, second, least = 0, 0.0, 0.0, -_ROUNDING * whole / n_seasons
         for y in range(n_years):

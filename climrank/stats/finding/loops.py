@@ -136,6 +136,7 @@ def invert_rank_test(
         squares = along = 0.0
         for k in range(n):
             white[k] = projected[k] * whitening[row, k]
+        for k in range(n):
             squares += white[k] * white[k]
         whole = np.sqrt(squares)
         for column in range(basis.shape[1]):

@@ -141,6 +141,7 @@ def step_adjusters(
             squares = total = 0.0
             for k in range(n):
                 weighted[k] = diagonal[k] * x[k] - rho * (padded[k] + padded[k + 2])
+            for k in range(n):
                 squares += weighted[k] * x[k]
             inverse = 1 / squares if squares > 1e-9 * (squares + explained) else 0.0
             pivots[row, i] = squares if inverse else 0.0
@@ -192,13 +193,13 @@ def best_steps(
                     )
             squares = 0.0
             for k in range(n):
-                product = diagonal[k] * padded[k + 1] - rho * (padded[k] + padded[k + 2])
-                weighted[k] = product * root[k]
-                squares += product * padded[k + 1]
+                weighted[k] = diagonal[k] * padded[k + 1] - rho * (padded[k] + padded[k + 2])
+            for k in range(n):
+                squares += weighted[k] * padded[k + 1]
             total, best = 0.0, 0
             for back in range(n):
                 at = np.uint64(n - 1 - back)
-                total += weighted[at]
+                total += weighted[at] * root[at]
                 with_steps[i, at], gain = total, total * total * per_step[design, at]
                 # With the year in a gain's last bits, no branch is needed, and the earliest wins.
                 best = max(best, int(np.float64(gain).view(np.int64)) & ~_YEAR_BITS | back)
