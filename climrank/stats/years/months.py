@@ -54,7 +54,8 @@ class Months:
 
     def sums(self, values: Array, valid: Mask) -> Floats:
         """Map (series, step) to (series, month). Either input may be one row that all share."""
-        out = np.empty((max(len(values), len(valid)), len(self.year)))
+        n_series = len(valid) if len(values) == 1 else len(values)
+        out = np.empty((n_series, len(self.year)))
         loops.month_sums(values, valid, self.edges, out)
         return out
 

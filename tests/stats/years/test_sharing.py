@@ -53,3 +53,10 @@ def test_anomalies_whether_or_not_the_seasons_come_in_turn(lacking):
 def test_owens_t_is_scipys(a):
     z = np.linspace(0, 37, 500)
     np.testing.assert_allclose(steps._owens_t(z, a), special.owens_t(z, a), rtol=1e-11)
+
+
+def test_a_row_that_no_series_shares_gives_no_sums():
+    """As for the indices of a run that has none. A row of sums would be read from stray memory."""
+    months = Months.of(*np.divmod(np.arange(24), 12))
+    assert months.counts(np.ones((0, 24), bool)).shape == (0, 24)
+    assert months.sums(np.ones((0, 24)), np.ones((1, 24), bool)).shape == (0, 24)
