@@ -13,7 +13,7 @@ from tests.inputs.grib_files import ERA5, NCEP, message, write_grib
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::climrank.errors.ClimrankWarning"),
-    pytest.mark.filterwarnings("ignore::zarr.errors.ZarrUserWarning"),
+    pytest.mark.filterwarnings("ignore::UserWarning:zarr"),
 ]
 
 EXAMPLES = int(os.environ.get("CLIMRANK_TEST_LAYOUTS", 40))
