@@ -65,7 +65,7 @@ def invert_rank_test(
 
     The targets are zero, then those of the lower and the upper limit. Where one is met over a range
     of slopes, a limit takes the outer end. The slope takes the middle, for which a fourth search
-    finds the upper end.
+    finds the upper end. That may belong to another root, so one more trial checks the middle.
     """
     n, one = amounts.shape[1], np.uint64(1)
     left, order = np.full(n + 3, np.inf), np.arange(n).astype(np.uint64)
@@ -150,13 +150,14 @@ def invert_rank_test(
         course, root = courses[row % courses.shape[0]], root_weights[row % root_weights.shape[0]]
         scores[:], projected[:] = 0, 0
         along, length, whole, has_range = 0.0, 0.0, 0.0, abs(at_zero[row]) <= _ROUNDING
-        for search in range(4):
-            if search == 3 and not (has_range and np.isfinite(slopes[row, 0])):
+        middle = 0.0
+        for search in range(5):
+            if search >= 3 and not (has_range and np.isfinite(slopes[row, 0])):
                 break
             target, margin = search % 3, _ROUNDING if search < 2 else -_ROUNDING
             is_positive = at_zero[row] - targets[row, target] > margin
             low, high = (0.0, np.inf) if is_positive else (-np.inf, 0.0)
-            slope, reach = min(max(slopes[row, target], low), high), 0.0
+            slope, reach = min(max(slopes[row, target], low), high) if search < 4 else middle, 0.0
             for trial in range(_MOST_TRIALS):
                 for i in range(n):
                     left[i] = amounts[row, i] - slope * course[i]
@@ -166,6 +167,8 @@ def invert_rank_test(
                 if n_touched:
                     project_scores(of_rank if has_ties[row] else score_table, root, n_touched)
                     along, length, whole = regress(row)
+                if search == 4:
+                    break
                 has_range |= abs(along) <= _ROUNDING * whole
                 excess = along - targets[row, target] * length - margin * whole
                 if excess > 0:
@@ -182,5 +185,9 @@ def invert_rank_test(
                 slope += reach if excess > 0 else -reach
                 if not low < slope < high:  # the slope is hemmed in
                     slope, reach = (low + high) / 2, high - low
-            found = (low + high) / 2
-            slopes[row, target] = found if search < 3 else (slopes[row, 0] + found) / 2
+            if search < 3:
+                slopes[row, target] = (low + high) / 2
+            elif search == 3:
+                middle = (slopes[row, 0] + (low + high) / 2) / 2
+            if (search == 4 and abs(along) <= _ROUNDING * whole) or np.isinf(middle):
+                slopes[row, 0] = middle

@@ -407,3 +407,15 @@ def test_a_size_where_the_index_explains_every_rank():
     result, mirrored = run(field, [index]), run(200 - field, [index])
     np.testing.assert_allclose(-mirrored.finding_slope, result.finding_slope, atol=0.005)
     assert ((result.finding_slope_low < 5) & (result.finding_slope_high > 5)).all()
+
+
+def test_the_slope_is_not_the_middle_between_two_roots():
+    """Here t is zero from −188 to −121, and crosses zero again at −116 and −56."""
+    rng, like = np.random.default_rng(25), yearly(10, 29)
+    field = like.copy(data=rng.normal(500, 50, like.shape))
+    indices = [like[:, 0].copy(data=rng.normal(size=10)).rename(name) for name in "abc"]
+    slope, table = run(field, indices, scores="median").finding_slope[6], table_of(field, indices)
+    s = plain.tested_series(table, phi=PHI["median"])[1][6]
+    fit = plain.trend(s, table.years, None, 0.95, 0.05)
+    below, above = (fit.excess(float(slope) + d * fit.tolerance)[1].round(9) for d in (-1, 1))
+    assert below * above <= 0
