@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from climrank.core.arrays import Floats
+from climrank.core.arrays import Floats, Ints
+from climrank.core.records import rows_of
 from climrank.stats.finding import loops
 from climrank.stats.finding.learning import NOISES, MapModel
 from climrank.stats.regression import times
@@ -14,6 +15,11 @@ from climrank.stats.years.noise import cosine_variances
 from climrank.stats.years.pooled import InCosines, in_cosines, regress_under_noises
 from climrank.stats.years.shares import posterior
 from climrank.stats.years.variables import Batch, side_by_side
+
+_ALWAYS_POSSIBLE = 1.28
+"""A t with a tail over a tenth. Ten years that are not all equal have ten orders or more."""
+_TIED = 1e-9
+"""Of the scores' range."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,24 @@ class Regression:
         squares = np.einsum("sk,sk->s", residuals, residuals)
         left = np.maximum(squares - along_course**2, 1e-14 * squares + 1e-300)
         length = np.where(self.course_length > 0, self.course_length, np.nan)
-        return along_course / length, np.sqrt(left / self.residual_df) / length
+        error = np.sqrt(left / self.residual_df)
+        t = np.abs(along_course) / error
+        rows = np.flatnonzero(t > _ALWAYS_POSSIBLE)
+        chance = self._chance_of_order(rows)
+        is_too_rare = special.stdtr(self.df[rows], -t[rows]) < chance
+        rows, chance = rows[is_too_rare], chance[is_too_rare]
+        error[rows] *= t[rows] / -special.stdtrit(self.df[rows], chance)
+        return along_course / length, error / length
+
+    def _chance_of_order(self, rows: Ints) -> Floats:
+        """No t is rarer than one order of the scores. Signs and small counts have few orders."""
+        scores = self.batch.variables.scores[rows] / rows_of(self.batch.root_counts, rows)
+        scores.sort(axis=1)
+        places = np.arange(1, self.batch.n_years)
+        is_new = np.diff(scores) > _TIED * (scores[:, -1:] - scores[:, :1])
+        equal_before = places - np.maximum.accumulate(places * is_new, axis=1)
+        chance = ((equal_before + 1) / (places + 1)).prod(axis=1)
+        return np.asarray(chance.clip(1e-100, 0.1))
 
     def test(self) -> tuple[Floats, Floats]:
         """Return the course's t, and its two-sided p-value."""

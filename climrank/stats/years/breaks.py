@@ -8,6 +8,7 @@ if the series says so, so that only a sudden change counts, and a slow swing doe
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from climrank.core.arrays import Floats, Ints, Mask
 from climrank.stats.years.steps import EDGE, StepAdjusters, expected_exceedances
@@ -96,7 +97,7 @@ def _search(searched: Floats, squares: Floats, fit: StepAdjusters, degree: int) 
     heights = products / step_squares
 
     best = products.diagonal().T * heights.diagonal().T / variation
-    best = np.minimum(best * (varies & (year >= EDGE)), 1 - 1e-15)
+    best = _short_of_exact(best * (varies & (year >= EDGE)), year, n_years, df)
     step_squares = np.minimum(step_squares, 1e300)
     deviance = df * np.log(variation * (1 - best)) + np.log(step_squares / (1 - fit.rho**2))
     t = np.sqrt(df * best / (1 - best))
@@ -109,6 +110,18 @@ def _search(searched: Floats, squares: Floats, fit: StepAdjusters, degree: int) 
         varies,
         np.broadcast_to(fit.df, len(searched)),
     )
+
+
+def _short_of_exact(share: Floats, year: Ints, n_years: int, df: Floats) -> Floats:
+    """Give a step that fits exactly the t that is as rare as so clean a split of the years.
+
+    Signs and small counts have two levels, and can fall into two runs by chance.
+    """
+    if (is_exact := share > 1 - _ROUNDING).any():
+        df = np.broadcast_to(df, share.shape)[is_exact]
+        t = special.stdtrit(df, np.maximum(1 / special.comb(n_years, year[is_exact]), 1e-100))
+        share[is_exact] = t**2 / (t**2 + df)
+    return share
 
 
 def _likeliest(searches: list[_Search]) -> Breaks:

@@ -134,6 +134,10 @@ def trend(s, course, shares, confidence, fdr):
     course = course / np.polyfit(s.years / 10, course[s.counts], 1)[0]
     v, df = noise_of(s, course, shares)
     fit, x = s.fit(course, v), course[s.counts]
+    ties = np.unique(s.scores.round(9), return_counts=True)[1]
+    largest = stats.t.isf(special.factorial(ties).prod() / special.factorial(s.length), df)
+    if abs(fit.t) > largest:
+        fit = SimpleNamespace(b=fit.b, t=np.sign(fit.t) * largest, error=abs(fit.b) / largest)
     targets = stats.t.ppf((1 + confidence) / 2, df) * np.array([1, 0, -1])
 
     def excess(b):
