@@ -62,7 +62,8 @@ def test_real_grib_equals_the_netcdf_and_leaves_no_index(real, tmp_path):
 
 def test_other_real_formats(real):
     merge = open_field(real / "formats/merge_grib2")
-    assert (merge.name, merge.shape, merge[0].max()) == ("rdp", (3, 924, 1001), 362.625)
+    assert merge.name in ("rdp", "prec")  # by the version of ecCodes
+    assert (merge.shape, merge[0].max()) == ((3, 924, 1001), 362.625)
     chirps = open_field(real / "formats/CHIRPS5km.tif", dates="1983-01-01")
     assert (chirps.shape, chirps.min(), chirps.max()) == (
         (243, 40, 38),

@@ -45,6 +45,7 @@ def on_a_mesh(field, shape):
     x, y = np.meshgrid(  # 0.02° apart or less, and never across a cell's edge
         *((np.arange(np.floor(n * a), n * b) + 0.5) / n for a, b in ((west, east), (south, north)))
     )
+    shapely.prepare(shape)
     weights = np.cos(np.deg2rad(y)) * shapely.contains_xy(shape, x, y)
     rows = np.abs(y[:, :1] - field.lat.values).argmin(axis=1)
     columns = np.abs((x[:1].T - field.lon.values + 180) % 360 - 180).argmin(axis=1)
