@@ -12,6 +12,12 @@ Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 
+def equals_before(is_tied: Mask) -> Ints:
+    """From each sorted row's ties between neighbours, count the equals before each later value."""
+    places = np.arange(1, is_tied.shape[1] + 1)
+    return np.asarray(places - np.maximum.accumulate(places * ~is_tied, axis=1))
+
+
 def run_starts(labels: Array) -> Ints:
     """Return the position at which each run of equal labels starts."""
     return np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]][: len(labels)])

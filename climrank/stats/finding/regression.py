@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from climrank.core.arrays import Floats, Ints
+from climrank.core.arrays import Floats, Ints, equals_before
 from climrank.core.records import rows_of
 from climrank.stats.finding import loops
 from climrank.stats.finding.learning import NOISES, MapModel
@@ -82,10 +82,8 @@ class Regression:
         """No t is rarer than one order of the scores. Signs and small counts have few orders."""
         scores = self.batch.variables.scores[rows] / rows_of(self.batch.root_counts, rows)
         scores.sort(axis=1)
-        places = np.arange(1, self.batch.n_years)
-        is_new = np.diff(scores) > _TIED * (scores[:, -1:] - scores[:, :1])
-        equal_before = places - np.maximum.accumulate(places * is_new, axis=1)
-        chance = ((equal_before + 1) / (places + 1)).prod(axis=1)
+        is_tied = np.diff(scores) <= _TIED * (scores[:, -1:] - scores[:, :1])
+        chance = ((equals_before(is_tied) + 1) / np.arange(2, self.batch.n_years + 1)).prod(axis=1)
         return np.asarray(chance.clip(1e-100, 0.1))
 
     def test(self) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from climrank.core.arrays import Floats
+from climrank.core.arrays import Floats, equals_before
 from climrank.core.schema import USUAL_POWER
 from climrank.stats.finding.loops import invert_rank_test
 from climrank.stats.finding.regression import Regression
@@ -76,7 +76,7 @@ def _as_correlation(t: Floats, df: Floats) -> Floats:
 
 def _share_of_tied_pairs(ordered: Floats) -> Floats:
     n_years, is_tied = ordered.shape[1], ordered[:, 1:] == ordered[:, :-1]
-    places, rows = np.arange(1, n_years), np.flatnonzero(is_tied.any(axis=1))
+    rows = np.flatnonzero(is_tied.any(axis=1))
     tied_pairs = np.zeros(len(ordered))
-    tied_pairs[rows] = (places - np.maximum.accumulate(places * ~is_tied[rows], axis=1)).sum(axis=1)
+    tied_pairs[rows] = equals_before(is_tied[rows]).sum(axis=1)
     return np.asarray(tied_pairs / (n_years * (n_years - 1) / 2))
