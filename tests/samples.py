@@ -82,3 +82,11 @@ def troubled_map():
     field[4380:, 2:4] = field[4380:, 2:4].where(lambda f: f > 0.5, 0)
     field[1000:1900, 4, :3] = field[:200, 5, 0] = field[:, 5, 5] = np.nan
     return field.assign_attrs(units="mm/day", synthetic="true")
+
+
+def ensemble():
+    """Four members of monthly rain, which rises in the first row."""
+    members = [rain(30, freq="MS", seed=seed) + 4 for seed in range(4)]
+    field = xr.concat(members, "member").assign_coords(member=list("abcd"))
+    field[:, :, 0] *= np.linspace(1, 1.3, 360, dtype=np.float32)[:, None]
+    return field.assign_attrs(units="mm/day", synthetic="true")

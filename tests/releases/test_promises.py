@@ -17,6 +17,7 @@ from tests.releases.surface import surface
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
 RESULTS = sorted(Path(__file__).parent.glob("*/*.nc"))
+FIELDS = {"synthetic_map": samples.troubled_map, "synthetic_ensemble": samples.ensemble}
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
@@ -57,7 +58,7 @@ def test_its_job_scripts_and_study_file_still_run(release, here, own_data):
 @pytest.mark.parametrize("path", RESULTS, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_its_variables_keep_their_order_attributes_and_values(path, here):
     stored = climrank.open_result(path)
-    field = samples.troubled_map() if path.stem == "synthetic_map" else samples.rain()
+    field = FIELDS.get(path.stem, samples.rain)()
     own = {"input": field, "covariate": samples.index(), "scenario": "now", "no_maps": True}
     climrank.run(**json.loads(stored.attrs["run_options"]) | own)
     now = climrank.open_result("maps/now.nc")
