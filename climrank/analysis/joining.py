@@ -18,7 +18,7 @@ from climrank.cf.geometry import place_names
 from climrank.cf.members import MEMBER, MODEL, Members
 from climrank.cf.origin import Run
 from climrank.cf.places import Places
-from climrank.cf.years import AGAINST, YEAR, with_ensemble_amounts
+from climrank.cf.years import AGAINST, NOISE_WEIGHT, YEAR, with_ensemble_amounts
 from climrank.core.arrays import Array, Floats, Ints
 from climrank.core.errors import InputError, listed, warn
 from climrank.core.schema import MIN_YEARS, VARIABLES
@@ -27,7 +27,7 @@ from climrank.rain.units import water_unit
 
 _KEPT_BYTES = 2**25
 """The members' tables are read only once if the amounts of all fit in so much."""
-_LEAST_OF_ALL = ("finding_confidence", "finding_series", "pooled_series")
+_LEAST_OF_ALL = ("finding_confidence", "finding_series", "finding_min_years", "pooled_series")
 """Other numbers for a whole map are kept if all members have the same."""
 _SAME_PLACE = 0.01
 """Degrees."""
@@ -153,6 +153,8 @@ class Joining:
     def _by_year(self, member: int, stored: xr.Dataset, name: Hashable) -> Array:
         """Return one variable of a member's table on the ensemble's years and flat places."""
         values = stored[name].to_numpy()
+        if name == NOISE_WEIGHT:
+            return values
         if name not in _OF_NO_PLACE:
             values = values.reshape(-1, values.shape[-1])[self.orders[member]]
         if name in ("amount", "yearly"):
@@ -167,7 +169,7 @@ class Joining:
 
         lead, n, variables = years_of(self.leader), len(self.orders), {}
         for name, like in lead.data_vars.items():
-            shape = (1, *like.shape[:-1], len(self.years))
+            shape = (1, *(len(self.years) if d == YEAR else n for d, n in like.sizes.items()))
 
             def read(member: int, name: Hashable = name, shape: tuple[int, ...] = shape) -> Array:
                 return self._by_year(member, years_of(member), name).reshape(shape)
@@ -176,7 +178,8 @@ class Joining:
             graph = {(key, i, *[0] * like.ndim): (partial(read, i),) for i in range(n)}
             lazy = dask.array.Array(graph, key, chunks, meta=np.empty(0, like.dtype))
             variables[name] = xr.Variable((MEMBER, *like.dims), lazy, like.attrs)
-        return xr.Dataset(variables, {YEAR: (YEAR, self.years, lead[YEAR].attrs)})
+        years = {YEAR: (YEAR, self.years, lead[YEAR].attrs)}
+        return xr.Dataset(variables, {**lead[NOISE_WEIGHT].coords, **years})
 
 
 def _is_scalar(name: Hashable) -> bool:

@@ -1,5 +1,6 @@
 """What to test, and how."""
 
+import math
 import re
 from dataclasses import dataclass, fields
 from typing import Any, cast, get_args
@@ -8,12 +9,20 @@ import numpy as np
 
 from climrank.analysis.series.choice import SeriesChoice
 from climrank.core.errors import InputError, require_choice, require_level
+from climrank.core.schema import MIN_YEARS, USUAL_YEARS_SHARE
 from climrank.stats.classic.kendall import Form
+from climrank.stats.finding.trends import Rules
 from climrank.stats.projection.change import TwoPeriods
 from climrank.stats.ranks.resampling import Method, NullDistribution
 from climrank.stats.ranks.scores import Scoring
 
 _SHORTEST_PERIOD = 5
+
+
+def _is_share_or_count(years: object) -> bool:
+    if isinstance(years, bool) or not isinstance(years, int | float | np.integer | np.floating):
+        return False
+    return bool(0 <= years <= 1 or (MIN_YEARS <= years < math.inf and years % 1 == 0))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +38,11 @@ class Settings(SeriesChoice):
             raise InputError(
                 "The minimum coverage is a share from 0 to 1, such as 0.7, not "
                 f"{self.min_coverage}."
+            )
+        if self.min_years is not None and not _is_share_or_count(self.min_years):
+            raise InputError(
+                f"--min-years is a share of the period, such as 0.7, or a whole number of at least "
+                f"{MIN_YEARS} years, not {self.min_years!r}."
             )
         require_choice("Mann-Kendall test", self.mann_kendall or "original", get_args(Form))
         if self.periods and not self.robust:
@@ -53,6 +67,16 @@ class Settings(SeriesChoice):
     @property
     def false_discovery_rate(self) -> float:
         return self.alpha if self.fdr_level is None else self.fdr_level
+
+    def years_needed(self, n_years: int) -> int:
+        """Return the years that a place needs for a finding, in a period of so many."""
+        given = USUAL_YEARS_SHARE if self.min_years is None else self.min_years
+        return max(math.ceil(given * n_years - 1e-9) if given <= 1 else int(given), MIN_YEARS)
+
+    def rules(self, n_years: int) -> Rules:
+        """Return those of the finding, in a period of so many years."""
+        needed = self.years_needed(n_years)
+        return Rules(self.scoring, self.false_discovery_rate, self.confidence, needed)
 
     @property
     def steps(self) -> list[int]:

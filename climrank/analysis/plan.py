@@ -27,11 +27,11 @@ from climrank.analysis.series.dropped_years import DroppedYears
 from climrank.analysis.series.maker import SeriesMaker
 from climrank.analysis.series.periods import Periods
 from climrank.analysis.series.record_checks import are_gauges, mm_per_day_of, record_checks
-from climrank.analysis.series.seasons import steps_in_season, years_of
+from climrank.analysis.series.seasons import steps_in_season, whole_years, years_of
 from climrank.analysis.series.yearly_units import YearlyUnits, yearly_units
 from climrank.cf.axes import time_coordinate
 from climrank.cf.members import Members
-from climrank.cf.origin import JOINTS, OWN_RECORDS, is_free_running
+from climrank.cf.origin import CHOSEN_PERIOD, JOINTS, OWN_RECORDS, is_free_running
 from climrank.cf.timeaxis import Step, TimeAxis, month_starts
 from climrank.cf.years import Owned
 from climrank.core.arrays import Array, Floats, Ints, Mask
@@ -79,6 +79,8 @@ class Plan:
     """Shape (..., STEP, COVARIATE), on the steps of the series under test."""
     years: Ints
     """The year of each step of the series under test."""
+    chooses_period: bool
+    """Whether the finding's period is to be chosen from the records, as for gauges."""
     yearly_covariates: Callable[[], xr.Variable]
     """As `covariates`, with the years for steps. Its compiled loops need not delay the reading."""
     grid: xr.DataArray
@@ -169,7 +171,7 @@ def _test(
         checked = checks(rows, is_spread)
         if maker.aggregation.aggregate == "cdd":
             _doubt_where_spells_end(checked.doubts, tests.yearly.weights)
-        checked.doubts[tests.yearly.weights == 0] = 0  # such a year is in no finding anyway
+        checked.doubts[np.isnan(tests.yearly.amounts)] = 0  # such a year is in no finding anyway
     return to_structured(PlanResults(tests, dropped, checked)).reshape(values.shape[:-1])
 
 
@@ -211,8 +213,10 @@ def make_plan(
         first_months, last_months = periods.first_month, periods.last_month
         days = periods.middle_days(whole.calendar)
     axis, years = whole[steps], years_of(last_months, options.months)
+    is_whole_year = whole_years(years, last_months)
     if options.robust:
         _notice_few_years(years, axis, whole)
+        _require_min_years(options.min_years, np.unique(years)[is_whole_year])
     step_years = years if periods is None else years.repeat(periods.sizes(len(axis)))
     by_year = partial(_by_year, aligned, Months.of(step_years, spans[1][steps] % 12), options.steps)
     aligned = aligned if periods is None else _along_steps(periods.mean, aligned)
@@ -225,6 +229,7 @@ def make_plan(
         month_lengths=_month_lengths(
             field, options, step, months, first_months, last_months, whole.calendar
         ),
+        is_whole_year=is_whole_year,
         scoring=options.scoring,
         null=options.null,
         min_valid=math.ceil(options.min_coverage * len(days) - 1e-9),
@@ -240,6 +245,7 @@ def make_plan(
     aggregation = Aggregation.of(field, whole[steps], step, periods, options)
     if against is not None and not options.robust:
         raise InputError("`against` applies to the finding. Leave out robust=False.")
+    is_network = are_gauges(field, grid, whole.calendar)
     return Plan(
         options=options,
         time_dim=time.dims[0],
@@ -249,6 +255,8 @@ def make_plan(
         indices=indices,
         covariates=aligned,
         years=years,
+        chooses_period=(is_network or OWN_RECORDS in field.attrs)
+        and CHOSEN_PERIOD not in field.attrs,
         yearly_covariates=by_year,
         grid=grid,
         is_model_run=is_free_running(field.attrs, whole.calendar),
@@ -259,7 +267,7 @@ def make_plan(
         kernel=kernel,
         checks=record_checks(field, grid, axis, step, step_years) if options.robust else None,
         to_mm_per_day=mm_per_day_of(field, step),
-        are_gauges=are_gauges(field, grid, whole.calendar),
+        are_gauges=is_network,
         dropped_years=DroppedYears(periods.starts, years, periods.frequency) if periods else None,
         file_changes=_file_changes(field.encoding.get(JOINTS), axis, step_years),
         members=members if options.robust else None,
@@ -357,6 +365,14 @@ def _notice_few_years(years: Ints, tested: TimeAxis, whole: TimeAxis) -> None:
         f"The robust test, the FDR and the slope need {MIN_YEARS} years, and {cause}. Only the "
         "paper's test is given."
     )
+
+
+def _require_min_years(min_years: float | None, years: Ints) -> None:
+    if min_years is not None and min_years > len(years) >= MIN_YEARS:
+        raise InputError(
+            f"--min-years is {min_years:g}, but {years[0]}–{years[-1]} has only {len(years)} whole "
+            "years. Lower it, or choose a longer --period."
+        )
 
 
 def _comparison(options: Settings, months: Months, n_indices: int) -> KendallComparison | None:

@@ -44,6 +44,7 @@ def trend_test(
     lag: int = DEFAULT.lag,
     step_at: int | Sequence[int] | None = None,
     min_coverage: float = DEFAULT.min_coverage,
+    min_years: float | None = None,
     keep_doubtful: bool = DEFAULT.keep_doubtful,
     scores: Scores = DEFAULT.scores,
     covariate_scores: Scores | None = None,
@@ -96,6 +97,9 @@ def trend_test(
         Allow for a step at the start of this year, as a further covariate.
     min_coverage : float
         The share of the time steps that a series needs.
+    min_years : float, optional
+        The years that a series needs for a finding: a number, or a share of the period's. By
+        default 0.7 of them, and never under 10.
     keep_doubtful : bool
         Use in the finding the years that the checks of the record doubt.
     scores, covariate_scores, score_form, covariate_degree, method, n_resamples, rng

@@ -10,13 +10,14 @@ import xarray as xr
 
 from climrank.core.arrays import Array, Floats, Ints
 from climrank.core.records import SLAB_SERIES, Rows
-from climrank.core.schema import DOUBT_MEANINGS, Doubt
+from climrank.core.schema import DOUBT_MEANINGS, NOISE_FRACTIONS, NOISE_KINDS, Doubt
 from climrank.core.years import WHOLE_YEAR, YearTable
 
 YEAR = "year"
 INDEX = "covariate"
 AGAINST = "against"
 ENSEMBLE_AMOUNT = "ensemble_amount"
+NOISE_WEIGHT = "noise_weight"
 
 _SERIES_IN_A_CHUNK = 16 * SLAB_SERIES
 
@@ -134,6 +135,22 @@ def with_ensemble_amounts(stored: xr.Dataset, amounts: Floats, places: xr.DataAr
     attrs = stored["amount"].attrs | {"long_name": "mean of the amounts over the ensemble's votes"}
     mean = xr.Variable((*places.dims, YEAR), amounts.reshape(*places.shape, -1), attrs)
     return stored.assign({ENSEMBLE_AMOUNT: mean})
+
+
+def with_noise_weights(stored: xr.Dataset, weights: Floats) -> xr.Dataset:
+    """`weights` has the shape (kind, fraction)."""
+    kinds = {
+        "long_name": "kind of persistence",
+        "flag_values": np.arange(len(NOISE_KINDS), dtype=np.int8),
+        "flag_meanings": "year_to_year el_nino decadal",
+    }
+    fractions = {"long_name": "share of the variance that is of that kind", "units": "1"}
+    coords = {
+        "noise_kind": ("noise_kind", kinds["flag_values"], kinds),
+        "noise_fraction": ("noise_fraction", np.array(NOISE_FRACTIONS), fractions),
+    }
+    attrs = {"long_name": "weight of each noise in the finding's variance factor", "units": "1"}
+    return stored.assign({NOISE_WEIGHT: xr.DataArray(weights, coords, list(coords), attrs=attrs)})
 
 
 @dataclass(frozen=True)

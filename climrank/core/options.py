@@ -163,6 +163,12 @@ class TrendOptions(MemberOptions):
         None, SERIES, "FROM/TO", "For percentiles. Default: all years."
     )
     min_coverage: float = option(0.7, SERIES, "SHARE", "The share of steps that a series needs.")
+    min_years: float | None = option(
+        None,
+        SERIES,
+        "N|SHARE",
+        "The years that a place needs for a finding. Default: 0.7 of the period's, at least 10.",
+    )
     keep_doubtful: bool = option(
         False, SERIES, "", "Use doubted years in the finding all the same."
     )

@@ -3,6 +3,7 @@
 CF attributes, the kernel's output, decisions, table columns and labels all follow from here.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum, IntFlag
@@ -13,6 +14,15 @@ MIN_POOLED_SERIES = 30
 """Fewer series say too little about their noise, and the pooled test is then the robust test."""
 MIN_YEARS = 10
 """What the robust test needs for its eight cosines, and so all that is built on it."""
+USUAL_YEARS_SHARE = 0.7
+"""Of the period's years, for a place to have a finding, unless --min-years says otherwise."""
+NOISE_KINDS = {"year to year": (0.3, math.inf), "El Niño": (0.6, 6.0), "decadal": (0.8, math.inf)}
+"""The finding's kinds of persistence: at a lag of h years, decay^h cos(2πh / period)."""
+NOISE_FRACTIONS = (
+    *(0.0, 0.005, 0.01, 0.02, 0.03, 0.045, 0.06, 0.08, 0.1, 0.125),
+    *(0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.75, 0.9),
+)
+"""Of the variance, that one such kind may hold. The rest is white."""
 USUAL_POWER = 0.8
 """Four times in five: the power for which studies are customarily planned."""
 SMOOTHING_YEARS = 8
@@ -47,7 +57,7 @@ class RobustStatus(IntEnum):
 
 
 class Shape(IntEnum):
-    """How the map's change runs in time. Result files store these numbers."""
+    """How the regional mean's change runs in time. Result files store these numbers."""
 
     STRAIGHT = 0
     LATE = 1
@@ -314,13 +324,13 @@ _VARIABLES = (
         shown=True,
     ),
     Variable(
-        "finding_shape", "how the map's change runs in time", flags=_meanings(Shape), scalar=True
+        "finding_shape", "how the region's mean runs in time", flags=_meanings(Shape), scalar=True
     ),
-    Variable("finding_shape_year", "year that places the map's change in time", scalar=True),
+    Variable("finding_shape_year", "year that places the change of the region's mean", scalar=True),
     Variable("finding_confidence", "confidence of the finding's intervals", scalar=True),
     Variable(
         "finding_series",
-        "number of series that the finding's noise was learned from; 0 if they were too few",
+        "number of series that the finding's noise was learned from",
         scalar=True,
     ),
     Variable("map_p_value", "p-value of the joint test for no change anywhere", scalar=True),
@@ -453,6 +463,12 @@ _VARIABLES = (
     ),
     _of_ensemble("ensemble_region_mean", "ensemble's regional mean", units="series", scalar=True),
     *_change("ensemble_region_change", "ensemble's regional ", scalar=True, of_ensemble=True),
+    Variable("variance_factor", "factor on the variance of the finding's slope, for persistence"),
+    Variable("finding_df", "degrees of freedom of the finding's t"),
+    Variable("finding_years", "number of years that count for the finding", shown=True),
+    Variable("finding_min_years", "years that a place needed for a finding", scalar=True),
+    Variable("region_first_year", "first year of the region's mean", scalar=True),
+    Variable("region_last_year", "last year of the region's mean", scalar=True),
 )
 VARIABLES = {variable.name: variable for variable in _VARIABLES}
 """In the order of the file."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from climrank.core.arrays import Floats, Ints, run_starts
+from climrank.core.arrays import Floats, Ints, Mask, run_starts
 from climrank.core.errors import listed
 from climrank.core.records import Rows, rows_of, slabs
 
@@ -55,7 +55,7 @@ class YearTable:
     means: Rows
     """Shape (series, year); NaN for a year that lacks too much."""
     weights: Rows
-    """Shape (series, year): how much of the year has data; 0 where the mean is NaN."""
+    """Shape (series, year): how much of the year has data; 0 if that is under half."""
     indices: Floats
     """Shape (1 or series, index, year)."""
     against: Floats | None = None
@@ -89,6 +89,10 @@ class YearTable:
             means=_Masked(self.means, doubts, np.nan),
             weights=_Masked(self.weights, doubts, 0),
         )
+
+    def within(self, is_used: Mask) -> "YearTable":
+        """Leave out, for all series, the years that are not marked."""
+        return self if is_used.all() else self.without(np.broadcast_to(~is_used, self.means.shape))
 
     def slabs(self) -> Iterator[tuple[slice, "YearTable"]]:
         """Yield the series a few at a time, so that a table may be larger than memory."""

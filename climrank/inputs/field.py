@@ -8,6 +8,7 @@ import xarray as xr
 
 from climrank.cf.axes import time_coordinate
 from climrank.cf.dated import as_field
+from climrank.cf.origin import CHOSEN_PERIOD
 from climrank.cf.timeaxis import TimeAxis
 from climrank.core.errors import InputError, warn
 from climrank.core.options import DEFAULT, FieldOptions
@@ -104,7 +105,7 @@ def read_field(paths: Paths, options: FieldOptions, piece_bytes: int) -> xr.Data
     )
     if tables:
         field.encoding |= gauges.encoding
-    return marked_as_checked(placement(field, piece_bytes))
+    return marked_as_checked(_with_period(placement(field, piece_bytes), options))
 
 
 def select_field(field: xr.DataArray, options: FieldOptions, piece_bytes: int) -> xr.DataArray:
@@ -124,7 +125,11 @@ def select_field(field: xr.DataArray, options: FieldOptions, piece_bytes: int) -
     field.encoding = encoding | field.encoding
     if placement.averaging is not None:  # a code must not be averaged with rain
         field = gated(field, axis.step)
-    return placement(field, piece_bytes)
+    return _with_period(placement(field, piece_bytes), options)
+
+
+def _with_period(field: xr.DataArray, options: FieldOptions) -> xr.DataArray:
+    return field.assign_attrs({CHOSEN_PERIOD: options.period}) if options.period else field
 
 
 def area_means(

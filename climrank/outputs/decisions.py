@@ -68,9 +68,8 @@ def ran_anywhere(result: xr.Dataset, test: TestName) -> bool:
 
 def reported_test(result: xr.Dataset) -> TestName:
     """Return the test to report, among those that ran."""
-    # The robust test uses doubted years, so it may not stand in for a finding that lacks them.
-    is_doubted = "doubted_years" in result and bool((result["doubted_years"] > 0).any())
-    preferred: tuple[TestName, ...] = ("finding",) if is_doubted else ("finding", "fdr")
+    # The robust test takes short records and doubted years, so it may not stand in for a finding.
+    preferred: tuple[TestName, ...] = ("finding",) if "finding" in result else ("fdr",)
     return next((test for test in preferred if ran_anywhere(result, test)), "paper")
 
 

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,11 +11,10 @@ from climrank.analysis.options import Settings
 from climrank.analysis.plan import make_plan
 from climrank.analysis.result import assemble
 from climrank.analysis.trend import apply_kernel, whole_series
-from climrank.analysis.years.table import stored_years
 from climrank.analysis.years.whole_map import whole_map
 from climrank.cf.dated import with_dates
 from climrank.cf.members import NO_MEMBERS
-from climrank.cf.origin import MODEL_RUN, OWN_RECORDS
+from climrank.cf.origin import CHOSEN_PERIOD, MODEL_RUN, OWN_RECORDS
 from climrank.cf.years import INDEX, YEAR
 from climrank.core.arrays import Floats, Ints, Mask
 from climrank.core.errors import InputError, doubt, listed, warn
@@ -34,7 +34,15 @@ _SAME_INDEX = 0.95
 """Two indices that correlate better are one, and both together could not be told apart."""
 _MOST_RATIO = 5
 """Records of one place hardly differ more, unless their units do."""
-_INHERITED = ("alpha", "fdr_level", "confidence", "min_coverage", "scores", "covariate_degree")
+_INHERITED = (
+    "alpha",
+    "fdr_level",
+    "confidence",
+    "min_coverage",
+    "min_years",
+    "scores",
+    "covariate_degree",
+)
 
 
 def tested_difference(a: Record, b: Record) -> tuple[xr.Dataset, xr.Dataset]:
@@ -55,8 +63,9 @@ def tested_difference(a: Record, b: Record) -> tuple[xr.Dataset, xr.Dataset]:
     plan = replace(make_plan(field, indices, _settings(a, b, years)), yearly_units=scale.yearly)
     records = apply_kernel(whole_series(field, plan), plan)
     results = from_structured(records.data, plan.untested(0))
-    found = whole_map(results, None, plan).variables
-    found |= _agreement(first, second, ~np.isnan(found["finding"]), scale.units)
+    whole = whole_map(results, None, plan)
+    is_tested = ~np.isnan(whole.variables["finding"])
+    found = whole.variables | _agreement(first, second, is_tested, scale.units)
     _notice_ratio(float(found["region_ratio"]), a, b)
 
     subject = a.subject
@@ -67,7 +76,7 @@ def tested_difference(a: Record, b: Record) -> tuple[xr.Dataset, xr.Dataset]:
         {COMPARISON: json.dumps(asdict(compared)), "series": compared.words}
     )
     assert results.tests.yearly is not None
-    table = stored_years(results.tests.yearly, None, plan)
+    table = whole.stored_years(results.tests.yearly, plan)
     units = {"units": scale.units} if scale.units else {}
     for name, amounts, record in zip(PAIR, (first, second), (a, b), strict=True):
         attrs = {"long_name": f"the compared amounts of {record.name}", **units}
@@ -122,6 +131,9 @@ def _as_field(difference: xr.DataArray, a: Record, b: Record, units: str) -> xr.
         attrs[MODEL_RUN] = "difference of two runs"
     if "gauges" in (places_noun(a.result), places_noun(b.result)):
         attrs[OWN_RECORDS] = "true"
+    for record in (a, b):
+        if period := recorded(record.result, "run_options", {}).get("period"):
+            attrs[CHOSEN_PERIOD] = period
     field: xr.DataArray = with_dates(difference.rename("difference"))
     field.attrs = attrs
     return field
@@ -129,11 +141,11 @@ def _as_field(difference: xr.DataArray, a: Record, b: Record, units: str) -> xr.
 
 def _settings(a: Record, b: Record, years: Ints) -> Settings:
     """The tests' options are the first result's, and the steps to allow for are those of both."""
-    options = {name: a.options[name] for name in _INHERITED}
+    options: dict[str, Any] = {name: a.options.get(name) for name in _INHERITED}
     if options["scores"].startswith("user-defined"):
         warn("A score function of your own is not stored, so the difference has Wilcoxon's.")
         options["scores"] = "wilcoxon"
-    if differing := [name for name in _INHERITED if a.options[name] != b.options[name]]:
+    if differing := [name for name in _INHERITED if a.options.get(name) != b.options.get(name)]:
         warn(f"The runs differ in {listed(map(flag, differing))}. Those of {a.name} are used.")
     steps = [year for record in (a, b) for year in record.options.get("step_at") or ()]
     # The members' spread lacks the noise of a record that all are set against.

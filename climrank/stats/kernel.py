@@ -58,6 +58,8 @@ class TrendKernel:
     months: Months | None
     month_lengths: Floats
     """What each month's mean is multiplied by, in a year's amount."""
+    is_whole_year: Mask
+    """A year that the period's ends cut has no amount."""
     scoring: Scoring
     null: NullDistribution
     min_valid: int
@@ -187,9 +189,10 @@ class TrendKernel:
     def _fill_table(self, results: SeriesResults, sums: YearlySums) -> None:
         assert results.yearly is not None
         means = sums.means()
+        counts = ~np.isnan(means) & self.is_whole_year
         with np.errstate(over="ignore"):
             results.yearly.means[:] = means
-            results.yearly.amounts[:] = np.where(np.isnan(means), np.nan, sums.amounts)
+            results.yearly.amounts[:] = np.where(counts, sums.amounts, np.nan)
         results.yearly.weights[:] = np.where(np.isnan(means), 0, sums.weights)
         results.yearly.lacks_a_season[:] = sums.lacks_a_season
 

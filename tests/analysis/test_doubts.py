@@ -233,6 +233,7 @@ def test_the_mean_of_kept_years_is_no_plain_trend(here):
     table.loc[:"1990"] *= 0.01
     kept, left_out = (run(table, keep_doubtful=keep, alpha=0.3)[0] for keep in (True, False))
     assert kept.region_slope == left_out.region_slope
+    assert (kept.finding_first_year[0], kept.region_first_year) == (1981, 1991)
     assert "rests on doubted years, so it is given without them" in kept.warnings
 
 
@@ -242,5 +243,7 @@ def test_of_two_equal_halves_on_different_scales_the_later_is_kept():
     values[240:, :20] *= 10
     values[:240, 20:40] *= 10
     with pytest.warns(ClimrankWarning):
-        result = trend_test(xr.DataArray(values, {"time": time}, ("time", "cell"), "pr"))
+        result = trend_test(
+            xr.DataArray(values, {"time": time}, ("time", "cell"), "pr"), min_years=10
+        )
     assert (result.finding_first_year[:40] >= 1981).all()

@@ -53,7 +53,7 @@ def test_chunks_threads_and_axis_order_change_nothing(chunks, workers, order, me
     assert lazy.statistic.dims == tuple(dim for dim in order if dim != "time")
     found = lazy.compute(num_workers=workers).transpose("lat", "lon")
     wanted = trend_test(field, INDEX, **options)
-    sums = [name for name in wanted if name.startswith("region_")]  # their order follows the axes'
+    sums = [name for name in wanted if name.startswith(("region_", "map_"))]  # in the axes' order
     xr.testing.assert_identical(found.drop_vars(sums), wanted.drop_vars(sums))
     xr.testing.assert_allclose(found[sums], wanted[sums], rtol=1e-9)
 

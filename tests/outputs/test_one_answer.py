@@ -102,4 +102,5 @@ def test_all_give_the_same_counts_sizes_and_p_values(outputs):
     assert f"gradual change ({counts[0] + counts[1]})" in figure
     assert (f"Abrupt change ({counts[2]})" in figure) == (counts[2] > 0)
     for text in (terminal, report):
-        assert number(re.search(r"\(p = ([\d.]+)\)", text)[1]) == float(row["map_p_value"])
+        stated = number(re.search(r"\(p [=<] ([\d.]+)\)", text)[1])
+        assert stated == max(float(row["map_p_value"]), 1e-4)

@@ -114,6 +114,7 @@ def test_four_seasons_make_one_table_and_a_run_prints_only_its_own(own_data, cap
 def test_results_of_earlier_releases_are_tabulated_and_told_to_run_again(path, capsys):
     assert samples.climrank("table", path) == 0
     out = " ".join(capsys.readouterr().out.split())
-    assert f" of {int(climrank.open_result(path).robust_reject.count())}" in out
-    assert "Run it again" in out
+    old = climrank.open_result(path)
+    assert f" of {int(old.get('ensemble_finding', old.robust_reject).count())}" in out
+    assert ("Run it again" in out) == ("finding_slope" not in old)
     assert "SYNTHETIC" in climrank.describe(path)

@@ -192,7 +192,8 @@ def test_results_of_releases_export(here, path):
     for found in (in_csv, in_geojson):  # None, for a gridpoint that was not tested, becomes NaN
         np.testing.assert_array_equal(np.array(found, float), wanted.ravel())
     with rasterio.open("a.tif") as file:
-        np.testing.assert_equal(file.read(file.descriptions.index("statistic") + 1), wanted[::-1])
+        bands = [i for i, name in enumerate(file.descriptions, 1) if name.startswith("statistic")]
+        np.testing.assert_equal(file.read(bands).reshape(wanted.shape), wanted[..., ::-1, :])
 
 
 @pytest.mark.parametrize("suffix", FORMATS)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from climrank.cf.timeaxis import TimeAxis, month_from_name, months_from_initials
-from climrank.core.arrays import Ints
+from climrank.core.arrays import Ints, Mask
 from climrank.core.errors import InputError, warn
 
 
@@ -61,6 +61,16 @@ def years_of(last_months: Ints, season: tuple[int, ...] | None) -> Ints:
     """Return each step's year. A season that crosses New Year belongs to that in which it ends."""
     year_ends_in = season[-1] if season else _last_month(last_months)
     return (last_months + 12 - year_ends_in) // 12
+
+
+def whole_years(years: Ints, months: Ints) -> Mask:
+    """Mark the distinct years, but for a first or last that lacks over half a month's steps."""
+    counts = np.unique(years, return_counts=True)[1]
+    is_whole = np.ones(len(counts), bool)
+    if len(counts) > 2:
+        usual, n_months = np.median(counts[1:-1]), len(np.unique(months % 12))
+        is_whole[[0, -1]] = counts[[0, -1]] >= usual * (1 - 0.5 / n_months)
+    return is_whole
 
 
 def _last_month(months: Ints) -> int:

@@ -2,17 +2,15 @@
 
 import numpy as np
 
-from climrank.core.arrays import Floats, Mask
+from climrank.core.arrays import Floats
 from climrank.core.years import YearTable
 from climrank.stats.finding.decision import Finding
-from climrank.stats.finding.learning import learners_among
 from climrank.stats.projection.change import (
     TwoPeriods,
     emergence_year,
     margin_of_change,
-    shares_of_noises,
 )
-from climrank.stats.projection.smooth import shares_of_shapes, smooth_course
+from climrank.stats.projection.smooth import smooth_course
 
 _SIZES = ("change", "change_low", "change_high", "change_percent")
 
@@ -20,30 +18,22 @@ _SIZES = ("change", "change_low", "change_high", "change_percent")
 def change_variables(table: YearTable, found: Finding, periods: TwoPeriods) -> dict[str, Floats]:
     """A series that the finding could not test has no change either."""
     variables = {name: np.full(len(table), np.nan) for name in (*_SIZES, "emergence_year")}
-    years, dependence = table.years, found.model.dependence
-    noises = shares_of_noises(_learners(table, ~np.isnan(found.decision)), years, dependence)
-    shapes = shares_of_shapes(_learners(table, np.abs(found.decision) == 1), years, dependence)
+    years = table.years
     for rows, slab in table.slabs():
         decision = found.decision[rows]
         amounts = np.where(np.isnan(decision)[:, None], np.nan, slab.means[:].astype(float))
         base, later = periods.means(amounts, years)
         change = later - base
-        margin = margin_of_change(amounts, years, periods, noises, found.confidence)
+        margin = margin_of_change(amounts, years, periods, found.noise, found.confidence)
         sizes = (change, change - margin, change + margin, percent_of(change, base))
         for name, values in zip(_SIZES, sizes, strict=True):
             variables[name][rows] = values
         own = np.flatnonzero((np.abs(decision) == 1) & np.isfinite(change))
-        course, noise = smooth_course(amounts[own], years, shapes)
+        course, noise = smooth_course(amounts[own], years)
         sign = decision if table.against is None else np.sign(change)  # that series may fall
         emerges = emergence_year(course, noise, sign[own], years, periods)
         variables["emergence_year"][rows.start + own] = emerges
     return variables
-
-
-def _learners(table: YearTable, chosen: Mask) -> Floats:
-    if not chosen.any():
-        return np.empty((0, len(table.years)))
-    return np.asarray(learners_among(table, chosen).means, dtype=float)
 
 
 def region_change(mean: YearTable, found: Finding, periods: TwoPeriods) -> dict[str, Floats]:

@@ -14,9 +14,10 @@ from climrank.core.records import slabs
 from climrank.core.schema import MIN_YEARS
 from climrank.core.years import YearTable
 from climrank.stats.fdr import benjamini_hochberg
+from climrank.stats.finding.trends import own_slopes
 from climrank.stats.projection.change import TwoPeriods, atlas_threshold, emergence_year
 from climrank.stats.projection.smooth import smooth_course
-from climrank.stats.projection.votes import Poll, atlas_classes, mean_of_known, own_slopes
+from climrank.stats.projection.votes import Poll, atlas_classes, mean_of_known
 
 _SLOPE, _MEAN, _BASE, _CHANGE, _THRESHOLD, _VARIANCE = _KINDS = range(6)
 """What a member gives for each place."""
@@ -187,7 +188,7 @@ def _vote(table: YearTable, shared: Mask, options: Settings, periods: TwoPeriods
     vote = np.full((len(_KINDS), len(table)), np.nan)
     for rows, slab in table.slabs():
         amounts = np.where(shared & np.isfinite(slab.means[:]), slab.means[:].astype(float), np.nan)
-        slopes = own_slopes(replace(slab, means=amounts), options.covariate_degree)
+        slopes = own_slopes(replace(slab, means=amounts), options.rules(int(shared.sum())))
         amounts[np.isnan(slopes)] = np.nan
         vote[_SLOPE, rows], vote[_MEAN, rows] = slopes, mean_of_known(amounts.T)
         if periods is not None:  # these are of all its own years, as its own change is

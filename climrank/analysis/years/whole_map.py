@@ -11,18 +11,19 @@ from climrank.analysis.years.common_breaks import CommonBreak, common_breaks, wa
 from climrank.analysis.years.doubt_words import say_doubts, say_if_implausible
 from climrank.analysis.years.doubts import Doubts, find_doubts
 from climrank.analysis.years.ensemble import Ensemble, Runs, ensemble_of
-from climrank.analysis.years.finding import finding_variables
+from climrank.analysis.years.finding import Found, finding_variables
+from climrank.analysis.years.period import finding_period
 from climrank.analysis.years.table import stored_years, year_table
 from climrank.cf.places import Places
-from climrank.cf.years import with_ensemble_amounts
+from climrank.cf.years import with_ensemble_amounts, with_noise_weights
 from climrank.core.arrays import Floats, Ints, Mask
 from climrank.core.errors import doubt
 from climrank.core.parallel import meanwhile
 from climrank.core.records import slabs
-from climrank.core.schema import ABRUPT, MIN_POOLED_SERIES, RobustStatus
+from climrank.core.schema import ABRUPT, MIN_POOLED_SERIES, MIN_YEARS, RobustStatus
 from climrank.core.years import YearTable
 from climrank.stats.fdr import benjamini_hochberg
-from climrank.stats.finding.trends import Levels
+from climrank.stats.finding.trends import Rules
 from climrank.stats.kernel import SeriesResults, YearlyResults
 from climrank.stats.years.pooled import pooled_test
 
@@ -33,9 +34,11 @@ class WholeMap:
     """The kernel's, and those that follow from the map as a whole."""
     doubts: Doubts | None
     ensemble: Ensemble | None = None
+    noise_weights: Floats | None = None
 
     def stored_years(self, yearly: YearlyResults, plan: Plan) -> xr.Dataset:
-        stored = stored_years(yearly, self.doubts, plan)
+        assert self.noise_weights is not None
+        stored = with_noise_weights(stored_years(yearly, self.doubts, plan), self.noise_weights)
         if self.ensemble is None or plan.members is None:
             return stored
         return with_ensemble_amounts(stored, self.ensemble.amounts, plan.members.places(plan.grid))
@@ -58,16 +61,24 @@ def _from_years(results: PlanResults, cells: PlanResults | None, plan: Plan) -> 
     assert yearly is not None
     status, doubts = variables["robust_status"], None
     is_tested, table = status == RobustStatus.TESTED, year_table(yearly, plan)
-    if results.checked is None:
-        finding = _finding(table, is_tested, plan)
-    else:
+    trusted, of_checks = table, {}
+    if results.checked is not None:
         doubts = find_doubts(results.checked, plan, yearly.weights)
         say_doubts(doubts, is_tested, plan)
         factor = say_if_implausible(results.checked, plan)
-        finding = (
-            _finding_despite(doubts, table, is_tested, variables["mean"], plan) | doubts.variables()
-        )
-        finding["units_factor"] = np.array(factor, float)
+        of_checks = doubts.variables() | {"units_factor": np.array(factor, float)}
+        trusted = table.without(doubts.by_year) if doubts.n_years.any() else table
+    used = table if plan.options.keep_doubtful else trusted
+    period = finding_period(used, is_tested, plan)
+    rules = plan.options.rules(int(period.sum()))
+    found = _finding(used.within(period), is_tested, rules, plan)
+    finding = found.variables | of_checks
+    if doubts is None:
+        del finding["finding_mean"]
+    elif used is not trusted:
+        same_places, lenient = ~np.isnan(finding["finding"]), replace(rules, min_years=MIN_YEARS)
+        without = _finding(trusted.within(period), same_places, lenient, plan).variables
+        _mark_what_rests_on_doubt(finding, without, doubts, plan)
     finding["finding_status"][~is_tested] = status[~is_tested]
     if plan.yearly_units and (n := np.count_nonzero(yearly.lacks_a_season[:] & is_tested)):
         doubt(
@@ -76,11 +87,10 @@ def _from_years(results: PlanResults, cells: PlanResults | None, plan: Plan) -> 
             "if they are not, use the percentages, or choose a --season."
         )
     breaks = _breaks(results, cells, plan)
-    trusted = table.without(doubts.by_year) if doubts and doubts.n_years.any() else table
     finding["negative_share"] = _negative_share(trusted)
-    ensemble = _ensemble(table if plan.options.keep_doubtful else trusted, finding, plan)
-    found = breaks | finding | (ensemble.variables if ensemble else {})
-    return WholeMap(found, doubts, ensemble)
+    ensemble = _ensemble(used.within(period), finding, plan)
+    variables = breaks | finding | (ensemble.variables if ensemble else {})
+    return WholeMap(variables, doubts, ensemble, found.noise_weights)
 
 
 def _negative_share(table: YearTable) -> Floats:
@@ -110,33 +120,21 @@ def _ensemble(table: YearTable, finding: dict[str, Floats], plan: Plan) -> Ensem
     )
 
 
-def _finding(table: YearTable, chosen: Mask, plan: Plan) -> dict[str, Floats]:
-    options = plan.options
-    levels = Levels(options.scoring, options.false_discovery_rate, options.confidence)
-    return finding_variables(table, chosen, plan.grid, _suspect_years(plan), levels, plan.change)
+def _finding(table: YearTable, chosen: Mask, rules: Rules, plan: Plan) -> Found:
+    return finding_variables(table, chosen, plan.grid, _suspect_years(plan), rules, plan.change)
 
 
-def _finding_despite(
-    doubts: Doubts, table: YearTable, chosen: Mask, mean: Floats, plan: Plan
-) -> dict[str, Floats]:
-    """Leave out the doubted years. If they are kept, no plain trend may rest on them."""
-    mean, doubted = mean.copy(), np.flatnonzero(doubts.n_years)
-    trusted = table.without(doubts.by_year) if len(doubted) else table
-    finding = _finding(trusted, chosen, plan)
-    if len(doubted) and plan.options.keep_doubtful:
-        without, finding = finding, _finding(table, chosen, plan)
-        rests_on_doubt = (doubts.n_years > 0) & (finding["finding"] != without["finding"])
-        finding["finding"][rests_on_doubt & (np.abs(finding["finding"]) == 1)] = ABRUPT
-        if len(table) > 1 and _whole_rests_on_doubt(finding, without, plan):
-            doubt("A change of the whole rests on doubted years, so it is given without them.")
-            whole = ("region_", "map_", "coarser_")
-            finding |= {name: own for name, own in without.items() if name.startswith(whole)}
-    else:
-        for rows in slabs(len(doubted)):
-            amounts = trusted.means[doubted[rows]]
-            counts = np.isfinite(amounts).sum(axis=1)
-            mean[doubted[rows]] = np.nansum(amounts, axis=1) / np.where(counts, counts, np.nan)
-    return finding | {"finding_mean": mean}
+def _mark_what_rests_on_doubt(
+    kept: dict[str, Floats], without: dict[str, Floats], doubts: Doubts, plan: Plan
+) -> None:
+    """If doubted years are kept, no plain trend may rest on them."""
+    rests = (doubts.n_years > 0) & (kept["finding"] != without["finding"])
+    rests &= np.abs(kept["finding"]) == 1
+    kept["finding"][rests] = ABRUPT
+    if len(rests) > 1 and _whole_rests_on_doubt(kept, without, plan):
+        doubt("A change of the whole rests on doubted years, so it is given without them.")
+        whole = ("region_", "map_", "coarser_", "finding_shape")
+        kept |= {name: own for name, own in without.items() if name.startswith(whole)}
 
 
 def _whole_rests_on_doubt(kept: dict[str, Floats], without: dict[str, Floats], plan: Plan) -> bool:

@@ -20,8 +20,8 @@ def doubts_of(result: xr.Dataset, statement: Statement, is_of_steps: bool) -> li
 def of_whole_map(statement: Statement) -> list[str]:
     """What the finding holds that its dots cannot show."""
     found = statement.found
-    if found.rejected and statement.shape:
-        return [f"The change comes {statement.shape}."]
+    if found.changed and statement.shape:
+        return [f"The mean's change comes {statement.shape}."]
     if not found.changed and statement.map_p_value <= found.level:
         return [
             f"Taken together, the {statement.noun} do change ({p_equals(statement.map_p_value)})."

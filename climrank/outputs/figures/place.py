@@ -75,8 +75,9 @@ def draw_series(
 
 
 def _further_rows(series: Series) -> int:
-    """Of the key: one for doubted years, and one for the periods and their emergence."""
-    return int(series.is_doubted.any()) + bool(series.statement.between_periods)
+    """Of the key: one for doubted years or a step, and one for the periods and emergence."""
+    is_marked = bool(series.is_doubted.any() or series.statement.steps_apart)
+    return is_marked + bool(series.statement.between_periods)
 
 
 def _new_axes(
@@ -115,6 +116,9 @@ def _draw_amounts(ax: Axes, series: Series) -> None:
         _draw_step(ax, series, place.step)
     elif np.isfinite(place.estimate.slope):
         _draw_trend(ax, series)
+    if place.outcome != Outcome.ABRUPT and place.step is not None:
+        year = place.step.year
+        ax.axvline(year - 0.5, color=_STEP_COLOUR, ls="--", lw=1, label=f"Step in {year}")
     _draw_periods(ax, series)
     _draw_doubted(ax, series)
     # Results of release 0.2 know the year of a break, but not its size.

@@ -94,6 +94,9 @@ class Series:
     def used(self) -> Floats:
         """The amounts behind the finding, with NaN for the years that it left out."""
         is_left_out = self.is_doubted & (not doubted_years.are_kept(self.result))
+        if "finding_first_year" in self.result:
+            is_left_out |= self.years < self.result["finding_first_year"].item()
+            is_left_out |= self.years > self.result["finding_last_year"].item()
         return np.where(is_left_out, np.nan, self.amounts)
 
     @property
@@ -139,8 +142,6 @@ def _notes(result: xr.Dataset, whole: xr.Dataset, own_years: str) -> list[str]:
             outcomes(result, statement.test) == Outcome.NOT_REJECTED
         ):
             notes.insert(0, f"That p-value is not small enough {among}, {rate}.")
-        if statement.shape and abs(result["finding"]) == 1:
-            notes.append(f"On the map the change comes {statement.shape}. The line is a mean rate.")
     return list(filter(None, notes))
 
 

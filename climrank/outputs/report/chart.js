@@ -88,7 +88,8 @@ function showChart(holder, name, values, { slopes, step, label, breakYear, doubt
   const width = holder.clientWidth, first = years[0] - 0.5, last = years.at(-1) + 0.5;
   const x = (year) => MARGIN.left + ((year - first) / (last - first)) * (width - MARGIN.left - MARGIN.right);
   const svg = drawn("svg", { role: "img", "aria-label": `Yearly series: ${name}` }), axis = { years, x, width };
-  const trusted = values.map((value, i) => (doubted?.[i] ? NaN : value)), used = series.keepsDoubted ? values : trusted;
+  const trusted = values.map((value, i) => (doubted?.[i] ? NaN : value));
+  const used = (series.keepsDoubted ? values : trusted).map((value, i) => (series.isInPeriod[i] ? value : NaN));
   const points = step ? stepPoints(years, used, step) : Number.isFinite(slopes?.[0]) ? trendPoints(years, used, slopes) : [];
   const fitted = points.flatMap((point) => point.slice(1));
   const reach = REACH * Math.max(0, ...[...trusted, ...fitted].filter(Number.isFinite).map(Math.abs)) || Infinity;

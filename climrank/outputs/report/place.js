@@ -57,7 +57,8 @@ function showPlaceChart(place) {
   const { values, arrays, series } = state.view, i = state.first + place;
   if (!values.yearly) return $("place-chart").replaceChildren();
   const [year, size] = ["stepYear", "stepSize"].map((name) => Number(arrays[name]?.numbers[values[name][i]]));
-  const fit = year ? { step: { year, size }, label: `Step in ${year}` } : { slopes: values.slopes?.subarray(3 * i, 3 * i + 3), label: series.trend };
+  const isAbrupt = year && outcomeAt(state.view.layers[0], place) === OUTCOME.ABRUPT;
+  const fit = isAbrupt ? { step: { year, size }, label: `Step in ${year}` } : { slopes: values.slopes?.subarray(3 * i, 3 * i + 3), label: "Trend" };
   const doubted = values.doubted?.subarray(i * series.years.length, (i + 1) * series.years.length);
   showChart($("place-chart"), placeName(place), yearlyValues(i), { ...fit, doubted });
 }

@@ -8,7 +8,7 @@ import xarray as xr
 
 from climrank.cf.geometry import Geometry
 from climrank.cf.years import flat_rows, years_from_dataset
-from climrank.core.arrays import Array, Floats, Ints
+from climrank.core.arrays import Array, Floats, Ints, Mask
 from climrank.core.records import Rows, slabs
 from climrank.core.years import YearTable
 from climrank.outputs.decisions import Outcome, outcomes
@@ -66,12 +66,18 @@ class Years:
             "indices": recorded(result, "index_names", [])[: self.table.n_indices]
             if len(self.table.indices) == 1
             else [],
-            "trend": "Mean rate of change" if statement.shape else "Trend",
+            "isInPeriod": self._is_in_period(result).tolist(),
             "keepsDoubted": doubted_years.are_kept(result),
             "regionName": f"Mean of the tested {statement.noun}, {weighting}",
             "regionTrend": _region_in_words(statement),
             "commonBreak": None if np.isnan(common) or is_break_in_days(result) else common,
         }
+
+    def _is_in_period(self, result: xr.Dataset) -> Mask:
+        """Gauges may have years before or after those of the finding."""
+        first, last = (result.get(f"finding_{end}_year", np.nan) for end in ("first", "last"))
+        years = self.table.years
+        return ~((years < float(np.min(first))) | (years > float(np.max(last))))
 
     def of_region(self, result: xr.Dataset, statement: Statement) -> Arrays:
         areas = np.zeros(len(self.table))
@@ -80,7 +86,7 @@ class Years:
             np.ravel(outcomes(result, statement.test).fillna(Outcome.NOT_TESTED))
             != Outcome.NOT_TESTED
         )
-        used = self.table
+        used = self.table.within(self._is_in_period(result))
         if self.doubts is not None and not doubted_years.are_kept(result):
             used = used.without(self.doubts)
         mean = used.group_means(np.zeros(len(areas), np.int64), areas * is_tested)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from climrank.cf.region import COVERED, OUTLINE
 from climrank.core.errors import DOUBT, listed
-from climrank.core.schema import BREAK_VARIABLES, DOUBT_MEANINGS, Doubt, TestName
+from climrank.core.schema import BREAK_VARIABLES, DOUBT_MEANINGS, USUAL_YEARS_SHARE, Doubt, TestName
 from climrank.outputs.decisions import significance_level
 from climrank.outputs.statement.counts import Counts
 from climrank.outputs.statement.doubted_years import are_kept, doubt_flags, n_left_out
@@ -30,6 +30,7 @@ def doubts(result: xr.Dataset, test: TestName, counts: Counts, is_ensemble: bool
     if "warnings" not in result.attrs:  # then nothing has named the doubted years
         found += _of_the_checks(result)
     found += [
+        _short_records(result),
         _shared_steps(result),
         monthly_units(result),
         partly_covered(result),
@@ -40,7 +41,7 @@ def doubts(result: xr.Dataset, test: TestName, counts: Counts, is_ensemble: bool
             f"This result is from climrank {result.attrs.get('climrank_version')}, which tested "
             "the ranks of the time steps and not the yearly amounts. Run it again."
         )
-    elif counts.changed and not is_ensemble and result.get("finding_series", 1) == 0:
+    elif counts.changed and not is_ensemble and result.get("finding_series", 2) <= 1:
         found.append("With so few places, a swing of decades cannot be told from a trend.")
     return list(filter(None, found))
 
@@ -72,6 +73,22 @@ def _of_the_checks(result: xr.Dataset) -> Iterator[str]:
         yield f"No such region has such rain: the units seem wrong by about {factor:,.0f} times."
 
 
+def _short_records(result: xr.Dataset) -> str:
+    """A low --min-years lets a trend of a few years stand under the heading of many."""
+    if "finding_years" not in result:
+        return ""
+    first, last = result["finding_first_year"], result["finding_last_year"]
+    is_short = last - first + 1 < USUAL_YEARS_SHARE * (last.max() - first.min() + 1)
+    is_short &= result["finding_years"] < USUAL_YEARS_SHARE * result["finding_years"].max()
+    if not (n := int((is_short & (abs(result["finding"]) > 0)).sum())):
+        return ""
+    which = "One finding is" if n == 1 else f"{n:,} findings are"
+    return (
+        f"{which} from under {USUAL_YEARS_SHARE:.0%} of {first.min():.0f}–{last.max():.0f}, and "
+        "may not hold for that period."
+    )
+
+
 def _shared_steps(result: xr.Dataset) -> str:
     """Tell abrupt changes that passed the check against neighbours from those that had none."""
     if "n_neighbours" not in result or "step_year" not in result:
@@ -80,9 +97,9 @@ def _shared_steps(result: xr.Dataset) -> str:
     is_shared = is_abrupt & (result["n_neighbours"] > 0) & (result["doubted_years"] == 0)
     if not (n := int(is_shared.sum())):
         return ""
-    which = "No abrupt change stands"
+    which = "No step stands"
     if n < is_abrupt.sum():
-        which = f"Of the abrupt changes, {n:,} {'does' if n == 1 else 'do'} not stand"
+        which = f"Of the steps, {n:,} {'does' if n == 1 else 'do'} not stand"
     return (
         f"{which} out from the neighbouring gauges, which points to the climate or to a change of "
         "the whole network."
@@ -203,6 +220,4 @@ def _why_more(result: xr.Dataset, paper: int, found: int) -> Iterator[str]:
 def _why_fewer(result: xr.Dataset) -> str:
     if _ranks_days(result):
         return _FREQUENCY
-    if result.get("finding_shape", 0) > 0:
-        return "it looks only for a straight trend"
-    return "it does not weigh the years by their noise" if _has_yearly_steps(result) else _STEPS
+    return "it takes the years to be independent" if _has_yearly_steps(result) else _STEPS

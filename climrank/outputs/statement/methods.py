@@ -37,6 +37,10 @@ _REFERENCES = {
     "models. J. Indian Statist. Assoc. 51(1), 201-229.",
     "robust": "Lazarus, E., Lewis, D. J., Stock, J. H. and Watson, M. W. (2018). HAR inference: "
     "recommendations for practice. J. Bus. Econ. Stat. 36(4).",
+    "effective": "Santer, B. D. et al. (2008). Consistency of modelled and observed temperature "
+    "trends in the tropical troposphere. Int. J. Climatol. 28(13), 1703-1722.",
+    "df": "Satterthwaite, F. E. (1946). An approximate distribution of estimates of variance "
+    "components. Biometrics Bulletin 2(6), 110-114.",
     "size": "Hodges, J. L. and Lehmann, E. L. (1963). Estimates of location based on rank tests. "
     "Ann. Math. Statist. 34(2), 598-611.",
     "fdr": "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate. "
@@ -70,7 +74,7 @@ class Methods:
         if "doubt" in result:
             sentences.append(_on_the_checks(result, options))
         if has_finding:
-            sentences += _on_the_amounts(view, options)
+            sentences += _on_the_amounts(view, options, "variance_factor" in result)
         elif reported_test(result) != "paper":
             sentences += _on_earlier_releases(result, options)
         sentences += _on_the_papers_test(result, options)
@@ -121,11 +125,12 @@ def _on_the_checks(result: xr.Dataset, options: dict[str, Any]) -> str:
     )
 
 
-def _on_the_amounts(view: xr.Dataset, options: dict[str, Any]) -> Iterator[str]:
+def _on_the_amounts(view: xr.Dataset, options: dict[str, Any], is_plain: bool) -> Iterator[str]:
+    """Release 0.3 had another finding, which is not `is_plain`."""
     regressor = recorded(view, "against", {}).get("name", "time")
     if votes := Votes.of(view):
         indices = " and on the run's indices" * bool(covariate_names(view))
-        yield from on_the_ensemble(view, votes, regressor + indices)
+        yield from on_the_ensemble(view, votes, regressor + indices, is_plain)
         if view["finding"].count() > 1:
             yield _on_the_fdr(options)
     else:
@@ -140,24 +145,8 @@ def _on_the_finding(result: xr.Dataset, options: dict[str, Any], regressor: str)
         f"Each series' yearly values were replaced by their ranks' {_scores(options)}, and "
         f"regressed on {regressor}{indices}."
     )
-    if result["finding_series"] > 0:
-        yield (
-            "To allow for persistence, the regression was weighted for a mixture of noise models "
-            "(white, autoregressive, long-memory and quasi-periodic), whose shares were learned "
-            "from all the series, and its coefficient was tested with Student's t."
-        )
-        if "against" not in result.attrs:
-            yield (
-                "The course of the change (straight, late, early, midway or a step) was chosen for "
-                "all series together, by penalised likelihood."
-            )
-        if result["finding_shape"] != Shape.STRAIGHT:
-            yield "It was not straight, so slopes are mean rates over the record."
-    else:
-        yield (
-            "To allow for persistence, only low-frequency cosine projections were used (after "
-            "Lazarus et al. 2018), and the trend was tested with Student's t."
-        )
+    is_plain = "variance_factor" in result
+    yield from _on_the_noise(result) if is_plain else _on_the_noise_of_0_3(result)
     yield (
         f"Slopes and their {100 * confidence(result, 'finding'):g}% intervals came from inverting "
         "that test (Hodges and Lehmann 1963). Changes that a single step fitted better were "
@@ -166,9 +155,48 @@ def _on_the_finding(result: xr.Dataset, options: dict[str, Any], regressor: str)
     if result["finding"].count() > 1:
         yield _on_the_fdr(options)
         yield (
-            f"All series were also tested jointly, by comparing their alignment with {regressor} "
-            "against that with random directions, which holds under any spatial dependence."
+            "Field significance came from an F test of all the trends, with the degrees of freedom "
+            "of the effective number of series."
+            if is_plain
+            else f"All series were also tested jointly, by comparing their alignment with "
+            f"{regressor} against that with random directions."
         )
+
+
+def _on_the_noise(result: xr.Dataset) -> Iterator[str]:
+    pooled = "pooled over all series" if result["finding_series"] > 1 else "of the residuals"
+    yield (
+        "To allow for persistence, the slope's variance was multiplied by a factor, as with an "
+        "effective sample size (Santer et al. 2008). It was averaged over models of white noise "
+        "plus year-to-year, quasi-periodic or decadal noise, weighted by the restricted likelihood "
+        f"{pooled}. The slope was tested with Student's t, whose degrees of freedom allowed for "
+        "doubt about that factor (Satterthwaite 1946)."
+    )
+    yield (
+        f"This test needed {result['finding_min_years']:.0f} years that were at least half "
+        "complete, and left out any that the period's ends cut."
+    )
+
+
+def _on_the_noise_of_0_3(result: xr.Dataset) -> Iterator[str]:
+    if not result["finding_series"] > 0:
+        yield (
+            "To allow for persistence, only low-frequency cosine projections were used (after "
+            "Lazarus et al. 2018), and the trend was tested with Student's t."
+        )
+        return
+    yield (
+        "To allow for persistence, the regression was weighted for a mixture of noise models "
+        "(white, autoregressive, long-memory and quasi-periodic), whose shares were learned "
+        "from all the series, and its coefficient was tested with Student's t."
+    )
+    if "against" not in result.attrs:
+        yield (
+            "The course of the change (straight, late, early, midway or a step) was chosen for "
+            "all series together, by penalised likelihood."
+        )
+    if result["finding_shape"] != Shape.STRAIGHT:
+        yield "It was not straight, so slopes are mean rates over the record."
 
 
 def _on_the_fdr(options: dict[str, Any]) -> str:

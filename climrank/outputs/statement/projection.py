@@ -117,14 +117,17 @@ def _rows(result: xr.Dataset, name: str) -> Floats:
     return np.stack([np.ravel(column) for column in columns], axis=1)
 
 
-def on_the_ensemble(view: xr.Dataset, votes: Votes, regressors: str) -> Iterator[str]:
+def on_the_ensemble(
+    view: xr.Dataset, votes: Votes, regressors: str, is_plain: bool
+) -> Iterator[str]:
     """For the methods paragraph, as are the next two."""
+    kind = "rank-based" if is_plain else "least-squares"  # as in release 0.3
     yield f"In each of the {votes.runs}, the yearly values were regressed on {regressors}."
     if 1 < votes.n_models < votes.n_members:
         yield "The slopes of each model's runs were averaged, so that every model had one vote."
     confidence = f"{100 * float(view['finding_confidence']):g}%"
     yield (
-        f"The mean of the least-squares slopes was tested, and given a {confidence} interval, with "
+        f"The mean of the {kind} slopes was tested, and given a {confidence} interval, with "
         f"Student's t across the {votes.voters}, which needs no model of the noise."
     )
 

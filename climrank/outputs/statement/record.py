@@ -10,7 +10,7 @@ import xarray as xr
 from climrank.cf.axes import lat_lon
 from climrank.cf.geometry import Geometry
 from climrank.core.arrays import Array, Floats, Mask
-from climrank.core.schema import ABRUPT, TESTS, Shape, TestName
+from climrank.core.schema import TESTS, Shape, TestName
 from climrank.outputs.decisions import Outcome, outcomes, ran_anywhere, reported_test
 from climrank.outputs.ensemble import as_ensemble
 from climrank.outputs.statement import sizes
@@ -87,7 +87,10 @@ class Statement:
     """Such as "per decade"."""
     confidence: float
     changes: tuple[Change, ...]
+    steps_apart: tuple[Change, ...]
+    """Significant steps at places that have no abrupt change as their finding."""
     shape: str
+    """Of the regional mean's change."""
     places: list[Place]
     """Named gauges or areas, or the only series; empty for a map."""
     typical: Estimate
@@ -98,6 +101,8 @@ class Statement:
     map_p_value: float
     coarser_grid: float
     region: Estimate | None
+    region_years: str
+    """Empty if they are the subject's."""
     untested: dict[str, int]
     """How many series have no finding, for each reason."""
     doubts: list[str]
@@ -133,8 +138,10 @@ def statement_of(whole: xr.Dataset) -> Statement:
     rows = np.full((kinds.size, 5), np.nan) if test == "paper" else sizes.estimates(result, test)
     tested = ~np.isnan(kinds) & (kinds != Outcome.NOT_TESTED)
     confidence = sizes.confidence(result, test) if tested.any() else np.nan
+    subject, has_step = Subject.of(result), ~np.isnan(_steps(result)[:, 0])
+    apart = np.where(has_step & (kinds != Outcome.ABRUPT), Outcome.ABRUPT, np.nan)
     return Statement(
-        subject=Subject.of(result),
+        subject=subject,
         synthetic=is_synthetic(result),
         noun=places_noun(result),
         test=test,
@@ -144,6 +151,7 @@ def statement_of(whole: xr.Dataset) -> Statement:
         units=sizes.series_scale(result)[1] if has_sizes else "",
         confidence=confidence,
         changes=_changes(result, geometry, kinds, rows, tested),
+        steps_apart=_changes(result, geometry, apart, rows, tested),
         shape=shape_in_words(result),
         places=_places(result, kinds, rows, None if votes else kendall, why),
         typical=sizes.median_estimate(rows[tested]),
@@ -152,6 +160,7 @@ def statement_of(whole: xr.Dataset) -> Statement:
         map_p_value=float(result.get("map_p_value", np.nan)),
         coarser_grid=float(result.get("coarser_grid", np.nan)),
         region=sizes.region_estimate(result),
+        region_years=_region_years(result, subject),
         untested=dict(Counter(why[why != ""]).most_common()),
         doubts=[
             *doubts(whole, test, found, bool(votes)),
@@ -174,11 +183,18 @@ def _without_numbers_of_all(part: xr.Dataset) -> xr.Dataset:
 
 
 def shape_in_words(result: xr.Dataset) -> str:
-    """Such as "mostly after 1995"; nothing for a line, or a step that is told as abrupt."""
+    """Such as "mostly after 1995"; nothing for a line, or if the regional mean shows no change."""
     shape = float(result.get("finding_shape", np.nan))
-    if shape not in _SHAPES or (shape == Shape.STEP and (result["finding"] == ABRUPT).any()):
+    if shape not in _SHAPES or not result["region_p_value"] <= 1 - result["finding_confidence"]:
         return ""
     return _SHAPES[Shape(int(shape))].format(year=int(result["finding_shape_year"]))
+
+
+def _region_years(result: xr.Dataset, subject: Subject) -> str:
+    if "region_first_year" not in result:
+        return ""
+    years = f"{result['region_first_year']:.0f}–{result['region_last_year']:.0f}"
+    return "" if years == subject.years else years
 
 
 def _detectable(result: xr.Dataset) -> tuple[float, float] | None:

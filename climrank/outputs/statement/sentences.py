@@ -178,12 +178,17 @@ def _of_one(statement: Statement) -> Iterator[str]:
         yield from _detectable(statement, "A change")
     elif change.step is not None:
         way, size = _stepping(statement, change.step)
-        yield f"{it} steps {way} by {size} in {change.step.year} ({p_equals(estimate.p_value)})."
-        yield _look_first(statement, "that")
+        yield f"{it} steps {way} by {size} in {change.step.year}."
+        yield f"As a trend, that is {_rate(statement, estimate, True)}; {evidence}."
+        yield _look_first(statement, "the step")
     elif change.outcome == Outcome.ABRUPT:
         yield f"It changes, but {_excuse(statement)} can explain that."
     else:
         yield f"{it} {_VERBS[change.outcome]} by {_rate(statement, estimate)}; {evidence}."
+    for step in filter(None, (apart.step for apart in statement.steps_apart)):
+        way, size = _stepping(statement, step)
+        yield f"Apart from any trend, the record steps {way} by {size} in {step.year}."
+        yield _look_first(statement, "the step")
 
 
 def _of_many(statement: Statement) -> Iterator[str]:
@@ -197,10 +202,6 @@ def _of_many(statement: Statement) -> Iterator[str]:
         what = _of_change(statement, first, f" of {found.tested:,} {noun}")
         yield f"At {rate}, {_it(statement, 'it')} {what}."
         yield from (f"It {_of_change(statement, change)}." for change in others)
-        if found.rejected and statement.shape:
-            yield f"The {'gradual ' * bool(found.abrupt)}change comes {statement.shape}."
-        if found.abrupt:
-            yield _look_first(statement, "a step")
         if is_map_changed:
             yield f"{capital(together)} changes too {joint}."
         elif not np.isnan(statement.map_p_value):
@@ -218,6 +219,10 @@ def _of_many(statement: Statement) -> Iterator[str]:
             )
         yield from _detectable(statement, "A widespread change", f" at the median {singular(noun)}")
     yield from of_region(statement)
+    for change in statement.steps_apart:
+        yield f"Apart from any trend, the record {_of_change(statement, change)}."
+    if found.abrupt or statement.steps_apart:
+        yield _look_first(statement, "a step")
 
 
 def how_to_see(statement: Statement) -> str:
@@ -256,10 +261,14 @@ def of_region(statement: Statement) -> Iterator[str]:
         return
     mean = "the region's mean" if statement.noun == "gridpoints" else "their mean"
     mean += " difference" * bool(statement.subject.compared)
+    if statement.region_years:
+        mean += f", which has only {statement.region_years},"
     evidence = _evidence(statement, region)
     if region.p_value <= 1 - statement.confidence:
         verb = _VERBS[Outcome.RISING if region.slope > 0 else Outcome.FALLING]
         yield f"Tested alone, {mean} {verb} by {_rate(statement, region)}; {evidence}."
+        if statement.shape:
+            yield f"That change comes {statement.shape}."
     else:
         yield f"{capital(mean)} has no clear trend: {_rate(statement, region, True)}; {evidence}."
 

@@ -27,9 +27,11 @@ def reasons(result: xr.Dataset) -> Array:
         Status.EXPLAINED_BY_COVARIATES: "the indices explain all of it (try --no-covariate)",
         Status.REGRESSORS_COLLINEAR: "the indices repeat time or each other (leave one out)",
     }
+    needed = int(np.fmax(result.get("finding_min_years", MIN_YEARS), MIN_YEARS))
+    remedy = "choose a longer --period" if needed == MIN_YEARS else "lower --min-years"
     of_years = {
-        RobustStatus.TOO_FEW_YEARS: f"under {MIN_YEARS} years that are at least half full "
-        f"(choose a longer --period{lost_periods})",
+        RobustStatus.TOO_FEW_YEARS: f"under {needed} years that are at least half full "
+        f"({remedy}{lost_periods})",
         RobustStatus.NO_CHANGE_BETWEEN_YEARS: "all years are alike",
         RobustStatus.TIME_CONFOUNDED_WITH_COVARIATES: "an index follows time too closely to be "
         "told from a trend (leave it out, or remove its own trend)",
@@ -44,8 +46,9 @@ def reasons(result: xr.Dataset) -> Array:
     if "doubted_years" in result and not options.get("keep_doubtful"):
         is_lost = (result["finding_status"] != RobustStatus.TESTED) & (result["doubted_years"] > 0)
         is_lost &= result["robust_status"] == RobustStatus.TESTED
+        is_lost &= result.get("finding_years", needed) + result["doubted_years"] >= needed
         found[np.ravel(is_lost)] = (
-            f"under {MIN_YEARS} years that are not doubted (--keep-doubtful keeps the others)"
+            f"under {needed} years that are not doubted (--keep-doubtful keeps the others)"
         )
     if is_ensemble(result):
         is_lost = np.ravel(result["finding"].isnull()) & (found == "")

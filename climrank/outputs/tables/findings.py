@@ -38,7 +38,10 @@ class Row:
 
     @property
     def years(self) -> str:
-        return self.place.years if self.place else self.statement.subject.years
+        """Those of the estimate."""
+        if self.place:
+            return self.place.years
+        return self.statement.region_years or self.statement.subject.years
 
     @property
     def years_left_out(self) -> int | None:
@@ -73,7 +76,7 @@ class Row:
 
 
 def _of_place(place: Place, statement: Statement) -> str:
-    if place.step is not None:
+    if place.step is not None and place.outcome == Outcome.ABRUPT:
         return f"step of {number(place.step.size, True)} in {place.step.year}"
     if place.outcome == Outcome.NOT_REJECTED:
         return _NOT_UNDER_FDR if place.estimate.p_value <= statement.found.level else "none"

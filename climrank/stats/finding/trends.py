@@ -1,97 +1,122 @@
-"""Every series of a table of years, tested along one course, a slab at a time."""
+"""Every series of a table of years, tested for a straight line, a slab at a time."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
+from scipy import special
 
 from climrank.core.arrays import Floats, Ints, Mask
 from climrank.core.parallel import in_order
 from climrank.core.records import put, series_in_a_slab, slabs
-from climrank.core.schema import RobustStatus
+from climrank.core.schema import MIN_YEARS, USUAL_POWER, RobustStatus
 from climrank.core.years import YearTable
-from climrank.stats.finding import shapes
-from climrank.stats.finding.abrupt import Steps, own_steps
-from climrank.stats.finding.joint import JointTest
-from climrank.stats.finding.learning import MapModel
-from climrank.stats.finding.ranked import RankedYears
-from climrank.stats.finding.regression import Regression
-from climrank.stats.finding.slopes import Slopes, rank_slopes
+from climrank.stats.finding.changepoints import Steps, own_steps
+from climrank.stats.finding.lines import Lines
+from climrank.stats.finding.noise import Evidence, PooledNoise
+from climrank.stats.finding.slopes import rank_slopes
 from climrank.stats.ranks.scores import Scoring
-from climrank.stats.years.variables import Batch
+from climrank.stats.student import quantile
+
+Outcome = TypeVar("Outcome")
+
+_ALWAYS_POSSIBLE = 1.28
+"""A t with a tail over a tenth. Ten years that are not all equal have ten orders or more."""
 
 
 @dataclass(frozen=True)
-class Levels:
+class Rules:
     scoring: Scoring
     fdr: float
     confidence: float
+    min_years: int = MIN_YEARS
 
 
 @dataclass(frozen=True)
 class Trends:
-    """Each array has a value for each series; NaN where `status` is not TESTED."""
+    """Each array has a value for each series; NaN for one that is not tested."""
 
-    status: Ints
+    t: Floats
+    """After the variance factor."""
     pvalue: Floats
-    statistic: Floats
-    rise: Floats
-    """Of the course over the series' years, for a slope of 1; NaN if it does not follow it."""
-    slopes: Slopes
-    steps: Steps
+    variance_factor: Floats
+    df: Floats
+    residual_df: Floats
+    slope: Floats
+    low: Floats
+    high: Floats
+    detectable: Floats
 
-    @classmethod
-    def untested(cls, n_series: int) -> "Trends":
-        status = np.full(n_series, RobustStatus.SERIES_NOT_TESTED, np.int64)
-        pvalue, statistic, rise = np.full((3, n_series), np.nan)
-        return cls(
-            status, pvalue, statistic, rise, Slopes.untested(n_series), Steps.untested(n_series)
-        )
+
+def pool_noise(table: YearTable, chosen: Mask, rules: Rules) -> PooledNoise:
+    return PooledNoise.of(
+        _by_slab(lambda lines, _: Evidence.of(lines, table.years), table, chosen, rules)
+    )
 
 
 def fit_trends(
-    table: YearTable, chosen: Mask, model: MapModel, levels: Levels, areas: Floats
-) -> tuple[Trends, float]:
-    """Test the chosen series. Also return the p-value of their joint test."""
-    trends, joint = Trends.untested(len(table)), JointTest(len(table.years))
+    table: YearTable, chosen: Mask, noise: PooledNoise, rules: Rules, with_steps: bool
+) -> tuple[Ints, Trends, Steps]:
+    """Return each series' status, its trend and, if wanted, its likeliest step."""
+    status = np.full(len(table), RobustStatus.SERIES_NOT_TESTED, np.int64)
+    trends, steps = Trends(*np.full((9, len(table)), np.nan)), Steps.untested(len(table))
 
-    def fit(slab: slice) -> JointTest:
-        own, of_slab = np.flatnonzero(chosen[slab]), JointTest(len(table.years))
-        part = table.take(slab).take(own)
-        ranked = RankedYears.of(part, levels.scoring)
-        trends.status[slab.start + own] = ranked.status
-        for batch in ranked.batches():
-            rows = slab.start + own[batch.rows]
-            if (against := _against(part, batch)) is None:
-                course, trends.rise[rows] = model.course.for_records(table.years, batch.years)
-            else:
-                course = against
-            regression = Regression.of(batch, course, model)
-            amounts = batch.select(ranked.amounts[:, None])[:, 0]
-            trends.statistic[rows], trends.pvalue[rows] = regression.test()
-            slopes = rank_slopes(
-                regression, amounts, levels.scoring.response, levels.confidence, levels.fdr
-            )
-            put(trends.slopes, rows, slopes)
-            steps = own_steps(batch, amounts, table.years, levels.confidence, levels.fdr, against)
-            put(trends.steps, rows, steps)
-            of_slab.add(regression, model.whitening(batch.n_years, table.n_indices), areas[rows])
-        return of_slab
+    def fit(lines: Lines, rows: Ints) -> None:
+        status[rows] = lines.status
+        if len(tested := rows[lines.rows]):
+            put(trends, tested, _test(lines, table.years, noise, rules))
+            if with_steps:
+                put(steps, tested, own_steps(lines, table.years, rules.fdr))
+
+    list(_by_slab(fit, table, chosen, rules))
+    # Amounts that are the same every year leave nothing to rank, but the answer is plain.
+    is_level = status == RobustStatus.NO_CHANGE_BETWEEN_YEARS
+    status[is_level], trends.pvalue[is_level] = RobustStatus.TESTED, 1
+    for size in (trends.slope, trends.low, trends.high, trends.detectable):
+        size[is_level] = 0
+    return status, trends, steps
+
+
+def own_slopes(table: YearTable, rules: Rules) -> Floats:
+    """Return the slopes alone. They need no noise, so those of independent runs are independent."""
+    lines = Lines.of(table, rules.scoring, rules.min_years)
+    slopes = np.where(lines.status == RobustStatus.NO_CHANGE_BETWEEN_YEARS, 0, np.nan)
+    slopes[lines.rows] = rank_slopes(lines, rules.scoring.response)[0]
+    return slopes
+
+
+def _by_slab(
+    function: Callable[[Lines, Ints], Outcome], table: YearTable, chosen: Mask, rules: Rules
+) -> Iterator[Outcome]:
+    """Call `function` with the lines of each slab's chosen series, and their rows in the table."""
+
+    def of_slab(slab: slice) -> Outcome:
+        own = np.flatnonzero(chosen[slab])
+        lines = Lines.of(table.take(slab).take(own), rules.scoring, rules.min_years)
+        return function(lines, slab.start + own)
 
     every_slab = slabs(len(table), series_in_a_slab(len(table.years)))
-    for part in in_order(fit, (slab for slab in every_slab if chosen[slab].any())):
-        joint.join(part)
-    # A step that a covariate already holds leaves nothing to test.
-    is_confounded = (trends.status == RobustStatus.TESTED) & np.isnan(trends.pvalue)
-    trends.status[is_confounded] = RobustStatus.TIME_CONFOUNDED_WITH_COVARIATES
-    # A course that the map chose would fit it too well, so the joint test keeps to the line.
-    whitening = model.whitening(len(table.years), table.n_indices)
-    given = shapes.line(table.years) if table.against is None else shapes.slow(table.against)
-    return trends, joint.pvalue(given.values, whitening)
+    return in_order(of_slab, (slab for slab in every_slab if chosen[slab].any()))
 
 
-def _against(table: YearTable, batch: Batch) -> Floats | None:
-    """Return the slow series on the batch's own years, centred."""
-    if table.against is None:
-        return None
-    own = batch.select(table.against[:, None])[:, 0]
-    return np.asarray(own - own.mean(axis=1, keepdims=True))
+def _test(lines: Lines, years: Ints, noise: PooledNoise, rules: Rules) -> Trends:
+    basis = lines.designs.basis
+    factor, df = (part[lines.which] for part in noise.variance_factor(basis[:, -1], basis, years))
+    t = lines.t / np.sqrt(factor)
+    critical = quantile(df, (1 + rules.confidence) / 2)
+
+    # No t is rarer than one order of the scores. Where that decides, the interval widens to match.
+    tail, rows = special.stdtr(df, -np.abs(t)), np.flatnonzero(np.abs(t) > _ALWAYS_POSSIBLE)
+    chance = lines.chance_of_order(rows).clip(1e-100, 0.1)
+    rows, chance, widening = rows[tail[rows] < chance], chance[tail[rows] < chance], np.ones(len(t))
+    most = -special.stdtrit(df[rows], chance)
+    widening[rows] = np.where(most < critical[rows], np.abs(t[rows]) / most, 1)
+    t[rows], tail[rows] = np.sign(t[rows]) * most, chance
+
+    scores = rules.scoring.response
+    slope, low, high = rank_slopes(lines, scores, critical * widening * np.sqrt(factor))
+    cutoff = USUAL_POWER * rules.fdr  # Benjamini and Hochberg's, where that share is found
+    errors = quantile(df, 1 - cutoff / 2) + quantile(df, USUAL_POWER)
+    detectable = errors * (high - low) / (2 * critical)
+    return Trends(t, 2 * tail, factor, df, lines.df.astype(float), slope, low, high, detectable)

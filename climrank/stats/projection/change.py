@@ -1,17 +1,15 @@
 """The change from one period to another, and the year in which it leaves the noise."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
-from climrank.core.arrays import Floats, Ints, Mask
-from climrank.core.schema import MIN_POOLED_SERIES
-from climrank.stats.finding.learning import NOISES
-from climrank.stats.projection.smooth import alike_in_gaps, without_polynomial
-from climrank.stats.years.noise import cosine_variances, cosines
-from climrank.stats.years.shares import learn_shares, posterior
+from climrank.core.arrays import Floats, Ints, Mask, distinct_rows
+from climrank.stats.finding.lines import orthonormal
+from climrank.stats.finding.noise import PooledNoise
+from climrank.stats.projection.smooth import polynomials
+from climrank.stats.regression import times
+from climrank.stats.student import quantile
 
 _FORCED_DEGREE = 3
 """A polynomial of this degree stands for the forced change, and what it leaves for the noise."""
@@ -40,51 +38,29 @@ class TwoPeriods:
         return np.asarray(totals / np.where(counts >= least, counts, np.nan))
 
 
-def _noise_fits(amounts: Floats, years: Ints) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:
-    """Yield rows, their years' positions, and each noise's variance and log-likelihood."""
-    for rows, own in alike_in_gaps(np.isfinite(amounts)):
-        free = slice(_FORCED_DEGREE + 1, None)  # the polynomial takes the slowest cosines
-        variances = cosine_variances(NOISES, len(own))[free]
-        residuals = without_polynomial(amounts[np.ix_(rows, own)], years[own], _FORCED_DEGREE)
-        scale = (residuals @ cosines(len(own))[:, free]) ** 2 @ (1 / variances) / len(variances)
-        scale += 1e-300
-        yield (
-            rows,
-            own,
-            scale,
-            -(len(variances) * np.log(scale) + np.log(variances).sum(axis=0)) / 2,
-        )
-
-
-def shares_of_noises(amounts: Floats, years: Ints, dependence: float) -> Floats | None:
-    """The finding's own shares would count as noise whatever its one course misses."""
-    evidence = [log_likelihood for *_, log_likelihood in _noise_fits(amounts, years)]
-    if sum(map(len, evidence)) < MIN_POOLED_SERIES:
-        return None
-    return learn_shares(np.concatenate(evidence), dependence)
-
-
 def margin_of_change(
-    amounts: Floats, years: Ints, periods: TwoPeriods, shares: Floats | None, confidence: float
+    amounts: Floats, years: Ints, periods: TwoPeriods, noise: PooledNoise, confidence: float
 ) -> Floats:
-    """Return half the width of the interval of each series' change.
-
-    The noise is a mixture of the finding's kinds, with the map's `shares` or else even ones.
-    """
+    """Return half the width of the interval of each series' change, under the finding's noise."""
     margin = np.full(len(amounts), np.nan)
-    for rows, own, scale, log_likelihood in _noise_fits(amounts, years):
-        base, later = periods.masks(years[own])
-        if not (base.any() and later.any()):
-            continue
-        basis, variances = cosines(len(own)), cosine_variances(NOISES, len(own))
-        n_free = len(own) - _FORCED_DEGREE - 1
-        weights = posterior(log_likelihood, np.ones(len(NOISES)) if shares is None else shares)
-        contrast = later / later.sum() - base / base.sum()
-        log_variance = np.log(scale * ((contrast @ basis) ** 2 @ variances))
-        centre = (weights * log_variance).sum(axis=1)
-        uncertainty = (weights * (log_variance - centre[:, None]) ** 2).sum(axis=1)
-        df = 1 / (1 / n_free + uncertainty / 2)  # Satterthwaite (1946)
-        margin[rows] = special.stdtrit(df, (1 + confidence) / 2) * np.exp(centre / 2)
+    rows = np.flatnonzero(np.isfinite(periods.means(amounts, years)).all(axis=0))
+    if not len(rows):
+        return margin
+    first, which = distinct_rows(known := np.isfinite(amounts[rows]))
+    base, later = (
+        own / own.sum(axis=1)[:, None] for own in periods.masks(years)[:, None] & known[first]
+    )
+    length = np.linalg.norm(later - base, axis=1)
+    basis = orthonormal(known[first, None] * polynomials(years, _FORCED_DEGREE).T.copy())[0]
+    factor, df = noise.variance_factor((later - base) / length[:, None], basis, years)
+
+    values = np.where(known, amounts[rows], 0)[:, None]
+    residuals = (values - times(times(values, basis.mT, which), basis, which))[:, 0]
+    variance = np.vecdot(residuals, residuals) / (known.sum(axis=1) - _FORCED_DEGREE - 1)
+    per_deviation = quantile(df, (1 + confidence) / 2) * length * np.sqrt(factor)
+    margin[rows] = np.where(
+        np.ptp(values[:, 0], axis=1), per_deviation[which] * np.sqrt(variance), 0
+    )
     return margin
 
 

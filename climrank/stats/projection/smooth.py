@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from climrank.core.arrays import Floats, Ints, Mask
-from climrank.core.schema import MIN_POOLED_SERIES, MIN_YEARS, SMOOTHING_YEARS
+from climrank.core.schema import MIN_YEARS, SMOOTHING_YEARS
 from climrank.stats.finding import shapes
-from climrank.stats.years.shares import learn_shares, posterior
+from climrank.stats.years.shares import posterior
 
 _BENDS = (0.2, 0.4, 0.7)
 """Shares of the record after which a straight change may start, beside the finding's shapes."""
 _CENTRES, _GENTLE = (0.35, 0.5, 0.65), 4.0
 """Of changes that level off, as under falling emissions: tanh(4 (t − centre))."""
 _LINE_FAVOUR = 3.0
-"""With no map to learn from, a line is so many times as likely as each other shape."""
+"""Beforehand, a line is so many times as likely as each other shape."""
 
 
 def local_line(values: Floats, years: Ints, wanted: Ints) -> Floats:
@@ -47,11 +47,6 @@ def alike_in_gaps(known: Mask) -> Iterator[tuple[Ints, Ints]]:
 def polynomials(years: Ints, degree: int) -> Floats:
     """Return the shape (year, degree + 1)."""
     return np.polynomial.legendre.legvander(2 * (years - years[0]) / np.ptp(years) - 1, degree)
-
-
-def without_polynomial(values: Floats, years: Ints, degree: int) -> Floats:
-    basis = np.linalg.qr(polynomials(years, degree))[0]
-    return np.asarray(values - values @ basis @ basis.T)
 
 
 @dataclass(frozen=True)
@@ -89,26 +84,16 @@ def _designs(years: Ints) -> list[Floats]:
     return [*(polynomials(years, d) for d in (1, 2, 4)), *(np.c_[constant, v] for v in bent)]
 
 
-def shares_of_shapes(amounts: Floats, years: Ints, dependence: float) -> Floats | None:
-    """Learn how common each shape is among series that change. None if they are too few."""
-    evidence = [fits.evidence for fits in _fits(amounts, years)]
-    if sum(map(len, evidence)) < MIN_POOLED_SERIES:
-        return None
-    return learn_shares(np.concatenate(evidence), dependence)
-
-
-def smooth_course(
-    amounts: Floats, years: Ints, shares: Floats | None = None
-) -> tuple[Floats, Floats]:
+def smooth_course(amounts: Floats, years: Ints) -> tuple[Floats, Floats]:
     """Return each series' course (series, year), and the standard deviation about it.
 
-    It is the mean of least-squares fits of several shapes, weighted by their shares and their
-    evidence. Outside a series' own span it is NaN.
+    It is the mean of least-squares fits of several shapes, weighted by their evidence. Outside a
+    series' own span it is NaN.
     """
     course, noise = np.full(amounts.shape, np.nan), np.full(len(amounts), np.nan)
     for fits in _fits(amounts, years):
         usual = np.r_[_LINE_FAVOUR, np.ones(len(fits.designs) - 1)]
-        weights = posterior(fits.evidence, usual if shares is None else shares)
+        weights = posterior(fits.evidence, usual)
         course[fits.rows, fits.span] = sum(
             (coefficients * weight[:, None]) @ design.T
             for weight, coefficients, design in zip(

@@ -6,35 +6,12 @@ import numpy as np
 from scipy import special
 
 from climrank.core.arrays import Floats
-from climrank.core.schema import MIN_YEARS, Robustness
-from climrank.core.years import WHOLE_YEAR, YearTable
-from climrank.stats.finding.regression import orthonormal
+from climrank.core.schema import Robustness
 
 _BEYOND_VARIABILITY, _AGREEING = 0.66, 0.8
 """The shares of models that the IPCC's Atlas asks for (AR6 WGI, Cross-Chapter Box Atlas.1)."""
 _ROUNDING = 1e-6
 """Votes that differ by a smaller share are copies of each other."""
-
-
-def own_slopes(table: YearTable, degree: int) -> Floats:
-    """Return least-squares slopes beside the indices, per decade or per unit of `against`.
-
-    They are linear in the amounts and learn nothing from other series, so those of independent
-    runs are independent.
-    """
-    amounts = np.asarray(table.means, dtype=float)
-    course = table.years[None] / 10 if table.against is None else table.against
-    known = np.isfinite(amounts) & np.isfinite(table.indices).all(axis=1)
-    root = np.sqrt(known * np.asarray(table.weights) / WHOLE_YEAR)[:, None]
-    indices = np.nan_to_num(table.indices)
-    indices = indices - indices.mean(axis=2, keepdims=True)
-    parts = [np.ones((1, 1, 1)), *(indices**power for power in range(1, degree + 1))]
-    parts.append((course - course.mean(axis=1, keepdims=True))[:, None])
-    basis, lengths = orthonormal(np.concatenate([part * root for part in parts], axis=1))
-    centred = np.where(known, amounts - np.fmax.reduce(amounts, axis=1, keepdims=True), 0)
-    along = np.einsum("sy,sy->s", basis[:, -1], centred * root[:, 0])
-    is_tested = (known.sum(axis=1) >= MIN_YEARS) & (lengths[:, -1] > 0)
-    return np.asarray(along / np.where(is_tested, lengths[:, -1], np.nan))
 
 
 def mean_of_known(values: Floats) -> Floats:

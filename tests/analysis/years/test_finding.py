@@ -12,7 +12,6 @@ from climrank.analysis.options import Settings
 from climrank.analysis.years.finding import finding_variables
 from climrank.core.schema import RobustStatus, Shape
 from climrank.outputs.store import read_years
-from climrank.stats.finding.trends import Levels
 from tests import samples
 
 INDEX = samples.index()
@@ -34,7 +33,7 @@ def assert_consistent(result):
     assert not ((low > result.finding_slope) | (result.finding_slope > high)).any()
     is_significant = result.finding_p_value < 1 - result.finding_confidence
     np.testing.assert_array_equal(is_significant, low * high > 0)
-    np.testing.assert_array_equal(result.step_year.notnull(), found == 2)
+    assert (result.step_year.notnull() | (found != 2)).all()
 
 
 @ignores_warnings
@@ -81,14 +80,14 @@ def test_the_finding_follows_totals_and_not_wet_days(rise, noise, finding, n_ser
     assert (result.finding == finding).all()
 
 
-def test_with_few_series_it_is_the_robust_test_of_the_yearly_values():
+def test_one_more_series_changes_little_and_no_size():
     field, index = simulate(Case("decadal", 40, "straight"), np.random.default_rng(0))
-    result = trend_test(field[::10], index, covariate_degree=2)
-    np.testing.assert_allclose(
-        result.finding_p_value, result.robust_p_value, rtol=1e-3
-    )  # leap days
-    assert result.finding_series == 0
-    assert trend_test(field, index).finding_series == 200
+    fewer, more = (trend_test(field[::5][:n], index).isel(series=slice(29)) for n in (29, 30))
+    np.testing.assert_allclose(fewer.variance_factor, more.variance_factor, rtol=0.1)
+    assert (fewer.finding != more.finding).sum() <= 2
+    assert fewer.finding.any()
+    assert fewer.finding_slope.equals(more.finding_slope)
+    assert trend_test(field[0], index).finding_slope == more.finding_slope[0]
 
 
 @ignores_warnings
@@ -117,25 +116,43 @@ def test_a_loose_false_discovery_rate_narrows_the_intervals_and_says_so():
         (np.maximum(T - 0.55, 0) / 0.45, Shape.LATE, 1990),
         (1 - np.exp(-3 * T), Shape.EARLY, 1979),
         (np.tanh(10 * (T - 0.5)) / 2, Shape.MIDWAY, 1983),
+        (0.4 * (T > 0.4), Shape.STEP, 1979),
     ],
 )
-def test_the_map_chooses_its_shape(course, shape, year):
-    result = trend_test(white(300) + 2.5 * course)
+def test_the_shape_describes_the_regional_mean_and_decides_nothing(course, shape, year):
+    field = white(300) + 2.5 * course
+    field[0] = white(1, 5)[0] + 3 * T
+    result = trend_test(field)
     np.testing.assert_equal(
         [result.finding_shape.item(), result.finding_shape_year.item()], [shape, year]
     )
-    assert (result.finding > 0).mean() > 0.95
-    assert (result.finding == 2).mean() < 0.1  # a steep transition is nearly a step
-    mean_rate = np.polyfit(np.arange(45) / 10, 2.5 * course, 1)[0]
-    assert result.finding_slope.mean() == pytest.approx(mean_rate, rel=0.05)
+    assert result.finding[0] == 1
+    assert result.finding_slope[0] == trend_test(field[0]).finding_slope
+    assert (result.finding == 2).mean() < 0.15  # a steep transition is nearly a step
 
 
 @ignores_warnings
-def test_a_step_of_two_standard_deviations_is_an_abrupt_change():
-    result = trend_test(white(300) - 2 * (T > 0.4))
-    assert (result.finding == 2).mean() > 0.95
-    assert result.step_year.median() == result.finding_shape_year == 1979
-    assert result.step_size.mean() == pytest.approx(-2, abs=0.1)
+def test_a_step_is_abrupt_only_on_a_places_own_evidence():
+    """Of the places that share one step, those with a small one show no more than a trend."""
+    field = white(300)
+    field[:100] -= np.repeat([1.5, 5], 50)[:, None] * (T > 0.4)
+    result = trend_test(field)
+    assert (result.finding[:50] == -1).mean() > 0.5
+    assert (result.finding[:50] == 2).mean() < 0.2
+    assert (result.finding[50:100] == 2).mean() > 0.9
+    assert result.step_year[50:100].median() == 1979
+    assert result.step_size[50:100].mean() == pytest.approx(-5, abs=0.2)
+
+
+def test_a_step_is_no_second_chance_and_is_told_apart():
+    field = white(40)
+    field[0, 41:] += 12
+    result = trend_test(field)
+    assert result.finding_p_value[0] > 0.05 / 40
+    assert (result.finding[0], result.step_year[0]) == (0, 2002)
+    words = " ".join(str(climrank.describe(result)).split())
+    assert "None of the 40 series shows a change" in words
+    assert "Apart from any trend, the record steps up abruptly at 1, in 2002, by 1" in words
 
 
 @pytest.mark.parametrize("n_series", [1, 100])
@@ -154,15 +171,15 @@ def test_a_step_out_of_a_decline_is_as_large_as_the_two_means_differ():
     field[0, :20] -= np.linspace(0, 8, 20)
     field[0, 20:] += 6
     result = trend_test(field)
-    assert (result.finding[0], result.step_year[0]) == (2, 1981)
+    assert result.step_year[0] == 1981
     between = float(field[0, 20:].mean() - field[0, :20].mean())
     assert result.step_size[0] == pytest.approx(between, 1e-3)
 
 
 @ignores_warnings
-@pytest.mark.parametrize(("first_of_second_file", "finding"), [(1991, 2), (2001, 1)])
+@pytest.mark.parametrize(("first_of_second_file", "step_year"), [(1991, 1991), (2001, np.nan)])
 def test_in_a_model_run_a_step_is_suspect_only_where_files_join(
-    first_of_second_file, finding, here
+    first_of_second_file, step_year, here
 ):
     field = samples.rain(30, range(6), range(6), "MS", "standard")
     field += 8  # or the step would be a jump in scale
@@ -173,7 +190,8 @@ def test_in_a_model_run_a_step_is_suspect_only_where_files_join(
     )
     samples.write(run.isel(time=slice(cut)), here / "a.nc")
     samples.write(run.isel(time=slice(cut, None)), here / "b.nc")
-    assert (trend_test(climrank.open_field(here)).finding == finding).all()
+    result = trend_test(climrank.open_field(here)).compute()
+    np.testing.assert_equal(float(result.step_year.median()), step_year)
 
 
 def test_a_weak_wide_change_shows_in_the_map_and_on_the_grid_that_is_named(here):
@@ -221,10 +239,10 @@ def test_too_few_years_with_half_their_data_are_said():
 def test_a_stored_table_gives_the_finding_again_without_the_inputs(here):
     field = samples.troubled_map().convert_calendar("standard")
     result = climrank.run(input=field, soi=INDEX, no_maps=True)["pr"]
-    table, levels = read_years(here / "maps/pr.nc"), Levels(Settings().scoring, 0.05, 0.95)
+    table, rules = read_years(here / "maps/pr.nc"), Settings().rules(24)
     is_tested = result.robust_status.values.ravel() == RobustStatus.TESTED
-    again = finding_variables(table, is_tested, result.status, table.years, levels)
-    assert {1, 2} <= set(again["finding"])
+    again = finding_variables(table, is_tested, result.status, table.years, rules).variables
+    assert {0, 1} <= set(again["finding"])
     for name in ("finding", "finding_p_value", *SIZES, "map_p_value", "region_slope"):
         np.testing.assert_array_equal(np.ravel(again[name]), np.ravel(result[name]))
 
@@ -252,7 +270,7 @@ def test_real_places(real):
     model = trend_test(climrank.open_field(real / "grids/CanESM2_1950-2100.nc")).finding.compute()
     assert (model.sel(location="Vancouver"), model.sel(location="Kugluktuk")) == (0, 1)
     park = trend_test(climrank.open_field(real / "stations/USW00094728.dly")).compute()
-    assert (park.finding.item(), round(park.finding_p_value.item(), 3)) == (1, 0.026)
+    assert (park.finding.item(), round(park.finding_p_value.item(), 3)) == (1, 0.023)
 
 
 def test_cpcs_break_is_seen_in_state_means(real):
@@ -273,29 +291,6 @@ def test_level_and_power_on_maps_like_real_ones(real):
     assert calibration.measure(calibration.control_run, 8, 30)["level"] < 0.07
     late = calibration.measure(calibration.change, 16, "a late change")
     assert late["ours"] > 0.7 * late["theirs"]
-
-
-@ignores_warnings
-@pytest.mark.parametrize("course", [12 * np.maximum(T - 0.6, 0), -5.0 * (T > 0.85)])
-def test_shorter_records_keep_their_own_rate_whatever_the_maps_shape(course):
-    field = (white(42) + course) / 4
-    field[0, :30] = np.nan
-    field[1] = np.where(T < 0.55, field[1] + 5 * T, np.nan)
-    result = trend_test(field, min_coverage=0.3)
-    assert result.finding_shape != Shape.STRAIGHT
-    for i in (0, 1):
-        own = field[i].dropna("year")
-        assert result.finding_slope[i] == pytest.approx(
-            10 * np.polyfit(own.year, own, 1)[0], rel=0.3
-        )
-    assert result.finding[1] == 1
-
-
-@ignores_warnings
-def test_the_regions_mean_steps_with_its_places():
-    result = trend_test(white(40) - 8.0 * (T > 0.85))
-    assert result.region_p_value < 0.01
-    assert result.region_slope == pytest.approx(float(result.finding_slope.median()), rel=0.1)
 
 
 def test_a_steep_line_in_a_short_record_is_no_step():

@@ -85,11 +85,12 @@ def test_the_table_is_read_back_with_means_weights_and_indices(tmp_path):
     assert list(table.years) == list(range(1981, 2007))
     anomalies = FIELD.groupby("time.month") - FIELD.groupby("time.month").mean()
     wanted = anomalies.groupby("time.year").mean() + FIELD.mean("time")
-    np.testing.assert_allclose(table.means[6, :-1], wanted[:-1, 1, 1], atol=1e-5)
+    np.testing.assert_allclose(table.means[6, 1:-1], wanted[1:-1, 1, 1], atol=1e-5)
     assert list(table.weights[6]) == [75] + [100] * 24 + [0]  # from April; three months are too few
     assert list(table.weights[13, 3:6]) == [59, 0, 75]  # August 1984 to March 1986 are missing
     assert not table.weights[0].any()
-    np.testing.assert_array_equal(np.isnan(table.means), table.weights == 0)
+    assert np.isnan(table.means[:, 0]).all()  # the record's start cuts that year
+    np.testing.assert_array_equal(np.isnan(table.means[:, 1:]), table.weights[:, 1:] == 0)
     whole_years = INDEX.groupby("time.year").mean()[1:-1]
     np.testing.assert_allclose(table.indices[0, 0, 1:-1], whole_years, atol=1e-6)
 

@@ -49,7 +49,7 @@ def test_chunks_and_order_change_nothing():
     whole = trend_test(field, index)
     xr.testing.assert_identical(trend_test(field.chunk(series=7), index).compute(), whole)
     backwards = trend_test(field[::-1], index).isel(series=slice(None, None, -1))
-    means = [name for name in whole if name.startswith("region_")]  # sums depend on their order
+    means = [name for name in whole if name.startswith(("region_", "map_"))]  # sums, in order
     xr.testing.assert_identical(backwards.drop_vars(means), whole.drop_vars(means))
     xr.testing.assert_allclose(backwards[means], whole[means], rtol=1e-9)
 

@@ -118,7 +118,7 @@ def test_each_gauge_is_tested_on_its_own_record(here, own_data, capsys):
     arguments = ["run", "--input", "gauges.csv", "--soi", "soi.csv", "--stations", "where.csv"]
     assert climrank(*arguments, "--resample", "yearly-total") == 2
     assert "--units" in capsys.readouterr().err
-    assert climrank(*arguments, "--units", "mm", "--scenario", "g") == 0
+    assert climrank(*arguments, "--units", "mm", "--scenario", "g", "--min-years", "10") == 0
     out = " ".join(capsys.readouterr().out.split())
     assert re.search(r"Not tested at gauge 08: under 70% .* gauge 007 2006–2020", out)
     alone = trend_test(rain["007"].dropna(), samples.index())

@@ -168,15 +168,16 @@ def test_without_its_words_a_figure_keeps_the_synthetic_mark():
 
 @pytest.mark.parametrize("path", RELEASED, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_earlier_results_are_drawn_in_every_kind(here, path):
+    old = climrank.open_result(path)
     kinds = ["finding", "overview", "rejections", "slope", "gain", "agreement", "scenarios"]
     kinds += ["effect", "breaks"] * (path.parent.name != "0.1.0")
+    member = ["--select", "member=a"] * ("member" in old.dims)
     for kind in kinds:
-        assert (
-            samples.climrank("plot", str(path), "--kind", kind, "--output", "o", "--dpi", "50") == 0
-        )
-    old = climrank.open_result(path)
+        options = ["--kind", kind, "--output", "o", "--dpi", "50", *member * (kind == "breaks")]
+        assert samples.climrank("plot", str(path), *options) == 0
     drawn = layers.slope(old, "finding" if "finding" in old else "fdr").values
-    ratios = np.sort(drawn[np.isfinite(drawn)]) / np.sort(old.slope.values[old.slope.notnull()])
+    slope = old.get("ensemble_slope", old.get("finding_slope", old.slope)).values
+    ratios = np.sort(drawn[np.isfinite(drawn)]) / np.sort(slope[np.isfinite(slope)])
     assert ratios == pytest.approx(ratios[0])
     if path.parent.name != "0.1.0":
         at = f"{float(old.lon[1])},{float(old.lat[1])}"

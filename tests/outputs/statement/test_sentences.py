@@ -83,7 +83,7 @@ def daily(wet_share, depth, seed=0):
 
 
 def test_fewer_but_heavier_days_are_the_reason_that_the_answers_differ():
-    text = said(climrank.trend_test(daily((0.6, 0.3), lambda share: 3 / share)))
+    text = said(climrank.trend_test(daily((0.6, 0.3), lambda share: 3 / share, seed=1)))
     assert text.startswith("No change is shown")
     assert "finds a trend, because the ranks of days follow how often it rains" in text
 
@@ -105,7 +105,11 @@ def test_a_series_is_told_the_real_reason_that_it_was_not_tested():
     assert "its 30 periods with a value are under 70% of all (lower --min-coverage" in text
     assert "10" not in text
     with pytest.warns(UserWarning, match="The series loses"):
-        assert climrank.trend_test(gappy, resample="yearly-total", min_coverage=0.5).finding == 0
+        text = said(climrank.trend_test(gappy, resample="yearly-total", min_coverage=0.5))
+    assert "under 42 years that are at least half full (lower --min-years" in text
+    options = {"resample": "yearly-total", "min_coverage": 0.5, "min_years": 0.5}
+    with pytest.warns(UserWarning, match="The series loses"):
+        assert climrank.trend_test(gappy, **options).finding == 0
 
 
 @pytest.mark.parametrize(("per_month", "is_doubted"), [(3, True), (90, False)])

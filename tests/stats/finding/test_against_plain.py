@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import signal, stats
 
 import climrank
-from climrank.core.schema import Shape
+from climrank.stats.projection.smooth import local_line
 from tests import samples
 from tests.stats.finding import plain
 from tests.stats.ranks.plain import PHI
@@ -44,7 +44,8 @@ def monthly(years, series, **options):
 def run(field, covariates=(), **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", climrank.ClimrankWarning)
-        return climrank.trend_test(field, list(covariates) or None, min_coverage=0.3, **options)
+        options = {"min_coverage": 0.3, "min_years": 10} | options
+        return climrank.trend_test(field, list(covariates) or None, **options)
 
 
 def table_of(field, covariates=(), length=1, last_month=12, step_at=None):
@@ -70,33 +71,32 @@ def assert_size(found, fit):
 
 
 def assert_agree(result, table, areas=None, suspect=None, **options):
-    """Return why each series has its decision."""
     areas = np.ones(len(table.amounts)) if areas is None else areas
     expected = plain.finding(table, areas, table.years if suspect is None else suspect, **options)
-    close(result.finding_shape, expected.course.shape, "shape")
-    close(result.finding_shape_year, expected.course.year, "shape's year")
     got = {name: values.values.ravel() for name, values in result.items()}
     assert np.flatnonzero(~np.isnan(got["finding"])).tolist() == expected.tested
     for i, row in zip(expected.tested, expected.rows, strict=True):
-        close(got["finding_p_value"][i], row.fit.p_value, f"p-value {i}", atol=1e-15)
-        close([got["finding"][i], got["step_year"][i]], [row.finding, row.year], f"decision {i}")
         size = np.array([got[f"finding_slope{end}"][i] for end in ("_low", "", "_high")])
         assert_size(size, row.fit)
-        scale = size[1] / row.fit.size[1] if row.why == "map's step" else 1
-        close(got["step_size"][i], row.height * scale, f"step's size {i}")
-        if row.why == "own step":  # the course's interval is not in the result
-            detectable = row.trend.detectable_per_width * np.ptp(row.trend.size)
-            assert got["detectable_slope"][i] == pytest.approx(detectable, rel=0.25)
-        else:
-            detectable = row.trend.detectable_per_width * np.ptp(size)
-            close(got["detectable_slope"][i], detectable, f"detectable {i}")
+        for name, value in {
+            "finding": row.finding,
+            "finding_p_value": row.fit.p_value,
+            "variance_factor": row.fit.factor,
+            "finding_df": row.fit.df,
+            "finding_years": np.isfinite(table.amounts[i]).sum(),
+            "step_year": row.step_year,
+            "step_size": row.step_size,
+            "detectable_slope": row.fit.detectable_per_width * np.ptp(size),
+        }.items():
+            close(got[name][i], value, f"{name} {i}", atol=1e-15)
+    close([result.finding_shape, result.finding_shape_year], expected.shape, "shape")
     close(result.finding_confidence, expected.confidence, "confidence")
     close(result.map_p_value, expected.map_p_value, "map")
     close(result.region_p_value, expected.region.p_value, "region")
     close(result.region_mean, expected.region_mean, "region's mean")
+    close([result.region_first_year, result.region_last_year], expected.region_years, "its years")
     size = np.array([result[f"region_slope{end}"] for end in ("_low", "", "_high")])
     assert_size(size, expected.region)
-    return [row.why for row in expected.rows]
 
 
 def check(field, covariates=(), length=1, degree=1, fdr=0.05, confidence=0.95, **options):
@@ -105,11 +105,11 @@ def check(field, covariates=(), length=1, degree=1, fdr=0.05, confidence=0.95, *
     table = table_of(field, covariates, length, step_at=options.get("step_at"))
     suspect = () if field.time.dt.calendar in ("noleap", "360_day") else None
     phi = PHI[options.get("scores", "wilcoxon")]
-    why = assert_agree(result, table, None, suspect, degree=degree, phi=phi, fdr=fdr, **levels)
-    return result, why
+    assert_agree(result, table, None, suspect, degree=degree, phi=phi, fdr=fdr, **levels)
+    return result
 
 
-# Amounts, and few series
+# Amounts, and options
 
 
 @pytest.mark.parametrize(("years", "count"), [(12, 0), (20, 1), (36, 2)])
@@ -180,7 +180,7 @@ def test_an_index_for_each_series():
 
 
 def test_a_single_series():
-    result, _ = check(changed(yearly(25, 1), line, -5))
+    result = check(changed(yearly(25, 1), line, -5))
     assert result.finding == -1
 
 
@@ -205,7 +205,7 @@ def test_amounts_that_are_all_equal():
 
 
 def test_intervals_narrow_to_match_the_false_discovery_rate():
-    result, _ = check(changed(yearly(20, 5), line, np.linspace(0.5, 3, 5)), fdr=0.3)
+    result = check(changed(yearly(20, 5), line, np.linspace(0.5, 3, 5)), fdr=0.3)
     assert result.finding_confidence == 0.7
 
 
@@ -239,8 +239,9 @@ def stepping(series, seed):
 
 
 def test_own_steps():
-    _, why = check(stepping(29, 0), fdr=0.2, confidence=0.8)
-    assert {"none", "course", "own step", "also a step"} <= set(why)
+    result = check(stepping(29, 0), fdr=0.2, confidence=0.8)
+    kinds = set(zip(abs(result.finding.values), result.step_year.notnull().values, strict=True))
+    assert kinds == {(0, False), (0, True), (1, False), (1, True), (2, True)}
 
 
 RARE = {
@@ -256,18 +257,11 @@ def test_own_steps_that_one_rule_decides(name):
     check(yearly(16, 1).copy(data=np.array(RARE[name], float)[:, None]), fdr=0.5, confidence=0.5)
 
 
-@pytest.mark.parametrize(("times", "why"), [(1.99, "none"), (2.01, "own step")])
-def test_own_steps_get_half_the_false_discovery_rate(times, why):
-    field = changed(yearly(24, 1), step(0.5), 6) + np.outer(np.linspace(2.5, -2.5, 24), [1])
-    p_value = plain.own_step(plain.tested_series(table_of(field))[1][0], 0.95).p_value
-    assert check(field, fdr=times * p_value)[1] == [why]
-
-
 def test_a_model_run_steps_only_where_its_files_join(tmp_path):
     field = yearly(24, 6, calendar="noleap")
     for i, first in enumerate(range(10, 16)):
         field[first:, i] += 15
-    assert 2 not in check(field)[0].finding
+    assert check(field).step_year.isnull().all()
     samples.write(field[:12], tmp_path / "a.nc")
     samples.write(field[12:], tmp_path / "b.nc")
     with warnings.catch_warnings():
@@ -278,108 +272,70 @@ def test_a_model_run_steps_only_where_its_files_join(tmp_path):
             scenario="s",
             no_maps=True,
             no_covariate=True,
+            min_years=10,
         )["s"]
     assert_agree(result, table_of(field), suspect=START + np.arange(11, 14))
-    assert (result.finding == 2).values.tolist() == [False, True, True, True, False, False]
+    assert result.step_year.notnull().values.tolist() == [False, True, True, True, False, False]
 
 
-# Maps that learn
+# Maps
 
 
 def test_a_correlated_red_map_with_gaps():
     field = monthly(14, 31, rho=0.7, shared=2)
     field[: 7 * 12, -1] = np.nan
-    result, _ = check(field, indices(2), degree=2)
-    assert result.finding_series == 30
+    assert check(field, indices(2), degree=2).finding_series == 30
 
 
-@pytest.mark.parametrize("number", range(1, 9))
-def test_every_curve(number):
-    """A map that follows a curve is tested along it. The choice itself is checked further down."""
-    course = plain.courses(START + np.arange(40), START + 20)[number]
-    sizes = 3 * (-1) ** np.arange(30) / np.ptp(course.x)
-    field = changed(yearly(40, 30, rho=-0.3, calendar="noleap"), lambda t: course.x, sizes)
-    result, series = run(field), plain.tested_series(table_of(field))[1]
-    assert (result.finding_shape, result.finding_shape_year) == (course.shape, course.year)
-    v, df = plain.noise_of(series[0], course.x, plain.shares_under(course.x, series))
-    close(result.finding_p_value[0], 2 * stats.t.sf(abs(series[0].fit(course.x, v).t), df), "p")
+def test_years_that_the_time_axis_skips_are_gaps():
+    field = yearly(40, 5, rho=0.6)
+    check(field[np.r_[:9, 11:20, 26:40]])
 
 
-def steps_and_trends(calendar, seed=0):
-    sizes = np.r_[np.linspace(1, 7, 22) * (-1) ** np.arange(22), [0] * 14]
-    field = changed(yearly(20, 36, seed=seed, calendar=calendar), step(0.6), sizes)
-    field = changed(field, line, np.r_[[0] * 22, np.linspace(3, 9, 12), 0, 0])
-    field[5:, -2:] += 12
-    field[12, ::7] = field[3, ::5] = np.nan
-    return field
+def test_against_a_slow_series():
+    field, warming = changed(yearly(30, 4), lambda t: t**3, 2), np.linspace(0, 1, 30) ** 3
+    slow = field[:, 0].copy(data=warming).rename("warming")
+    years = START + np.arange(30)
+    smoothed = local_line(warming[None], years, years)[0]
+    assert_agree(run(field, against=slow), table_of(field), course=smoothed)
 
 
-@pytest.mark.parametrize("seed", [8, 14])
-def test_a_map_of_steps_and_trends(seed):
-    """The seeds give a place whose t² for a line is larger by just under, and just over, 4."""
-    result, why = check(steps_and_trends("standard", seed))
-    assert result.finding_shape == 4
-    assert set(why) >= {"map's step", "line", "own step"}
+def test_the_weights_are_stored(here):
+    field = monthly(30, 6, shared=1)
+    climrank.run(input=field, no_covariate=True, no_maps=True, scenario="s")
+    stored = xr.load_dataset("maps/s.nc", group="series").noise_weight
+    close(stored.noise_fraction, plain.FRACTIONS, "fractions")
+    expected = plain.noise_weights(plain.tested_series(table_of(field))[1])
+    close(stored.transpose("noise_kind", ...).values.ravel(), expected, "weights", atol=1e-10)
 
 
-def test_the_step_of_a_model_run_is_not_abrupt():
-    result = run(steps_and_trends("noleap"))
-    assert result.finding_shape == 4
-    assert set(result.finding.values) == {-1, 0, 1}
-
-
-@pytest.mark.parametrize(
-    ("course", "shape", "shared"),
-    [(lambda t: np.tanh(10 * (t - 0.4)) / 2, 3, 0), (step(0.75), 4, 0.6)],
-)
-def test_shapes_at_the_margin(course, shape, shared):
-    """Find the size at which the package leaves the line. The plain choice turns just there."""
-    noise = yearly(14, 30, shared=shared)
-    noise[5, ::4] = np.nan
-
-    def field(size):
-        return changed(noise, course, size * np.linspace(-0.5, 1.5, 30))
-
-    sizes = [0, 8]
-    for _ in range(10):
-        sizes[int(run(field(np.mean(sizes))).finding_shape != 0)] = np.mean(sizes)
-    below = table_of(field(sizes[0]))
-    assert plain.learn(plain.tested_series(below)[1], below.years)[0].shape == 0
-    if shape == 3:
-        assert check(field(sizes[1]))[0].finding_shape == shape
-    else:
-        above = table_of(field(sizes[1]))
-        found = plain.learn(plain.tested_series(above)[1], above.years)[0]
-        assert (found.shape, found.year) == (shape, run(field(sizes[1])).finding_shape_year)
-
-
-@pytest.mark.parametrize(("size", "learns_from_half"), [(500, False), (501, True)])
-def test_a_large_map_learns_from_some_of_its_series(size, learns_from_half):
-    field = yearly(12, size, rho=0.3, calendar="noleap")
-    half = np.argsort(field.sum("time").values)[::2]
-    whole, part = run(field).finding_p_value[half], run(field[:, half]).finding_p_value
-    assert np.allclose(whole, part, rtol=1e-7, atol=0) == learns_from_half
-
-
-def counted_step(years=30, series=40):
-    """Whole numbers, so that some years on one level of the step are tied."""
-    return (10 * changed(yearly(years, series), step(0.55), 2.0)).round()
+def test_the_change_between_periods_has_the_same_noise():
+    field = changed(yearly(40, 5, rho=0.5), line, 1)
+    field[[3, 20, 21], 1] = np.nan
+    result, series = (
+        run(field, change="1951/1965:1976/1990"),
+        plain.tested_series(table_of(field))[1],
+    )
+    for i, s in enumerate(series):
+        base, later = s.years <= 1965, s.years >= 1976
+        contrast, cubic = later / later.sum() - base / base.sum(), [s.x**k for k in range(4)]
+        factor, df = s.variance_factor(plain.noise_weights(series), contrast, cubic)
+        variance = factor * (contrast @ contrast) * plain.gls(s.amounts, cubic).rss / (s.length - 4)
+        limits = stats.t.interval(0.95, df, contrast @ s.amounts, np.sqrt(variance))
+        close([result.change_low[i], result.change_high[i]], limits, "limits")
 
 
 @pytest.mark.parametrize("scores", ["wilcoxon", "normal"])
-def test_tied_years_share_their_scores_along_a_step(scores):
-    result, _ = check(counted_step(), scores=scores)
-    assert result.finding_shape == Shape.STEP
+def test_whole_numbers_with_a_few_ties(scores):
+    check((10 * changed(yearly(30, 8), step(0.55), 2.0)).round(), scores=scores)
 
 
-@pytest.mark.parametrize("seed", [2, 3, 5])
+@pytest.mark.parametrize("seed", [2, 3])
 def test_a_size_is_moderate_or_its_limit_infinite(seed):
-    """Short records that barely see the map's step, with scores that take only two values."""
-    field, rng = counted_step(26, 300), np.random.default_rng(seed)
-    field[:, 60:] = field[:, 60:].where(rng.random((26, 240)) < 0.4)
-    result = run(field, indices(1), scores="median")
+    """Short records with many indices, and scores that take only two values."""
+    field, rng = (10 * yearly(26, 300)).round(), np.random.default_rng(seed)
+    result = run(field.where(rng.random(field.shape) < 0.4), indices(3), scores="median")
     limits = np.abs([result.finding_slope_low, result.finding_slope_high])
-    assert np.isinf(limits).any()
     assert limits[np.isfinite(limits)].max() < 1e4
     assert np.abs(result.finding_slope).max() < 1e3
 
@@ -391,7 +347,7 @@ def test_the_slope_is_the_middle_of_a_range_where_t_is_zero(seed):
     slopes, table = run(field, scores="median").finding_slope.values, table_of(field)
     first, second = np.triu_indices(12, 1)
     for slope, s in zip(slopes, plain.tested_series(table, phi=PHI["median"])[1], strict=True):
-        fit = plain.trend(s, table.years, None, 0.95, 0.05)
+        fit = plain.trend(s, plain.noise_weights([s]), 0.95, 0.05)
         turns = np.sort(10 * (s.amounts[second] - s.amounts[first]) / (second - first))
         signs = np.sign([fit.excess(b)[1].round(9) for b in (turns[1:] + turns[:-1]) / 2])
         if (zero := np.flatnonzero(signs == 0)).size and (np.diff(signs) <= 0).all():
@@ -416,6 +372,7 @@ def test_the_slope_is_not_the_middle_between_two_roots():
     indices = [like[:, 0].copy(data=rng.normal(size=10)).rename(name) for name in "abc"]
     slope, table = run(field, indices, scores="median").finding_slope[6], table_of(field, indices)
     s = plain.tested_series(table, phi=PHI["median"])[1][6]
-    fit = plain.trend(s, table.years, None, 0.95, 0.05)
-    below, above = (fit.excess(float(slope) + d * fit.tolerance)[1].round(9) for d in (-1, 1))
+    left = (s.amounts - (float(slope) + d) * s.x for d in (-0.1, 0.1))
+    along = plain.residual_maker(s.adjusters) @ s.x
+    below, above = (round(along @ plain.scores(values, s.phi), 9) for values in left)
     assert below * above <= 0

@@ -1,0 +1,79 @@
+"""The period of the finding."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from climrank.analysis.plan import Plan
+from climrank.core.arrays import Ints, Mask, distinct_rows
+from climrank.core.errors import warn
+from climrank.core.years import YearTable
+
+_NORMAL_YEARS = 30
+"""The length of a climate normal. No shorter period is suggested for its many gauges."""
+
+
+@dataclass(frozen=True)
+class _Choice:
+    first: int
+    last: int
+    n_years: int
+    n_gauges: int
+    gauge_years: int
+
+    def __str__(self) -> str:
+        gauges = "1 gauge" if self.n_gauges == 1 else f"{self.n_gauges:,} gauges"
+        return f"{self.gauge_years:,} at {gauges}" if self.n_gauges else "none"
+
+
+def finding_period(table: YearTable, chosen: Mask, plan: Plan) -> Mask:
+    """Mark the table's years that the finding may use.
+
+    Without --period, gauges are tested over the period that keeps the most gauge-years.
+    """
+    is_used = plan.kernel.is_whole_year
+    if plan.chooses_period and (choices := _choices(table, chosen, plan)):
+        best = max(choices, key=lambda choice: (choice.gauge_years, -choice.n_years))
+        _say(best, choices)
+        is_used = is_used & (best.first <= table.years) & (table.years <= best.last)
+    return is_used
+
+
+def _choices(table: YearTable, chosen: Mask, plan: Plan) -> list[_Choice]:
+    """List the periods that begin and end with data, and that hold those of --change."""
+    known = np.concatenate([np.isfinite(slab.means[:]) for _, slab in table.slabs()])
+    is_whole = plan.kernel.is_whole_year
+    known, years = known[chosen][:, is_whole], table.years[is_whole]
+    if not known.any():
+        return []
+    first, which = distinct_rows(known)
+    so_far, alike = np.pad(known[first].cumsum(axis=1), ((0, 0), (1, 0))), np.bincount(which)
+    needed = np.array([plan.options.years_needed(n) for n in range(len(years) + 1)])
+    starts = ends = np.flatnonzero(known.any(axis=0))
+    if plan.change is not None:
+        starts = starts[years[starts] <= max(plan.change.base[0], years[starts[0]])]
+        ends = ends[years[ends] >= min(plan.change.later[1], years[ends[-1]])]
+    choices = []
+    for start in starts.tolist():
+        stops: Ints = ends[ends >= start] + 1
+        counts = so_far[:, stops] - so_far[:, [start]]
+        is_enough = counts >= needed[stops - start]
+        columns = years[stops - 1], stops - start, alike @ is_enough, alike @ (counts * is_enough)
+        choices += [_Choice(int(years[start]), *row) for row in np.transpose(columns).tolist()]
+    return choices if any(choice.n_gauges for choice in choices) else []
+
+
+def _say(best: _Choice, choices: list[_Choice]) -> None:
+    longest = max(choices, key=lambda choice: choice.n_years)
+    widest = max(
+        (c for c in choices if c.n_years >= min(_NORMAL_YEARS, best.n_years)),
+        key=lambda choice: (choice.n_gauges, choice.gauge_years),
+    )
+    others = [longest] if longest.n_years > best.n_years else []
+    others += [widest] if widest.n_gauges > best.n_gauges and widest != longest else []
+    if others:
+        kept = "; ".join(f"{c.first}/{c.last} would keep {c}" for c in others)
+        warn(
+            f"With no --period, the finding is of {best.first}–{best.last}, which keeps the most "
+            f"gauge-years: {best}. --period {kept}."
+        )
