@@ -213,5 +213,5 @@ class TrendKernel:
             "break_p_value": breaks.pvalue,
         }
         put(results.variables, rows, variables)
-        put(results.yearly.noise_fits, rows, fit_noises(batch))
+        put(results.yearly.noise_fits, rows, fit_noises(batch, self.months.n_years))
         results.yearly.break_variable[rows] = breaks.variable

@@ -10,18 +10,16 @@ from climrank.core.arrays import Floats
 
 @dataclass(frozen=True)
 class Noise:
-    """White noise, and a `share` of AR(1) noise, of a damped wave, or of long memory."""
+    """White noise, and a `share` of AR(1) noise or of long memory."""
 
     share: float = 0.0
     rho: float = 0.0
     hurst: float | None = None
-    period: float = np.inf
-    """Of the wave, in years."""
 
     def correlations(self, length: int) -> Floats:
         lag = np.arange(length)
         if self.hurst is None:
-            own = self.rho**lag * np.cos(2 * np.pi * lag / self.period)
+            own = self.rho**lag
         else:  # fractional Gaussian noise
             power = 2 * self.hurst
             own = ((lag + 1.0) ** power - 2 * lag**power + np.abs(lag - 1.0) ** power) / 2
@@ -35,8 +33,6 @@ CANDIDATES = (
     *(Noise(1, hurst=hurst) for hurst in (0.6, 0.7, 0.8, 0.9)),
 )
 """White noise; persistence from year to year; slow swings beneath the weather; long memory."""
-EL_NINO_CANDIDATES = tuple(Noise(s, 0.6, period=p) for p in (4, 6, 10) for s in (0.25, 0.6))
-"""Yearly rain has most power at El Niño's periods. Without these, that hump is taken for red."""
 
 
 @lru_cache(maxsize=128)

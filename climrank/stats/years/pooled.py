@@ -5,7 +5,6 @@ candidate noise. The map then gives the candidates' shares, and those weight eac
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from climrank.core.records import slabs, take
 from climrank.stats.regression import ZERO_VARIANCE, times
 from climrank.stats.student import upper_tail
 from climrank.stats.years import loops
-from climrank.stats.years.noise import CANDIDATES, Noise, cosine_variances, cosines
+from climrank.stats.years.noise import CANDIDATES, cosine_variances, cosines
 from climrank.stats.years.shares import (
     N_FAST_COSINES,
     fast_cosines,
@@ -50,56 +49,27 @@ class NoiseFits:
         )
 
 
-@dataclass(frozen=True)
-class NoiseRegressions(NoiseFits):
-    """These two, shape (series, noise), give the variance of time's coefficient."""
-
-    noise_variance: Floats
-    time_squares: Floats
-
-
-class InCosines(NamedTuple):
-    scores: Floats
-    """Shape (series, cosine)."""
-    design: Floats
-    """Time, a constant and the covariates, shape (1 or series, column, cosine)."""
-
-
-def fit_noises(batch: Batch) -> NoiseFits:
-    fits = regress_under_noises(batch, CANDIDATES)
-    return NoiseFits(fits.log_likelihood, fits.statistic, fits.df, fits.fast_cosines)
-
-
-def in_cosines(batch: Batch) -> InCosines:
-    variables, basis = batch.variables, cosines(batch.n_years)
-    design = side_by_side(variables.time, batch.root_counts, variables.rank_adjusters)
-    return InCosines(times(variables.scores[:, None], basis)[:, 0], times(design, basis))
-
-
-def regress_under_noises(
-    batch: Batch, noises: tuple[Noise, ...], projected: InCosines | None = None
-) -> NoiseRegressions:
+def fit_noises(batch: Batch, n_years: int) -> NoiseFits:
     """Regress the scores on time and the covariates by weighted least squares, once a noise.
 
-    `projected` is what `in_cosines` gives, if that is at hand.
+    `n_years` counts the table's years, of which the batch may lack some.
     """
-    scores, design = in_cosines(batch) if projected is None else projected
-    variances = cosine_variances(noises, batch.n_years)
+    variables, basis = batch.variables, cosines(batch.n_years)
+    scores = times(variables.scores[:, None], basis)[:, 0]
+    design = times(side_by_side(variables.time, batch.root_counts, variables.rank_adjusters), basis)
+    variances = cosine_variances(CANDIDATES, batch.n_years)
     floor = ZERO_VARIANCE * np.einsum("sk,sk->s", batch.root_counts, batch.root_counts)
-    sums = np.empty((5, len(scores), len(noises)))
+    sums = np.empty((5, len(scores), len(CANDIDATES)))
     loops.noise_products(scores, design, np.ascontiguousarray(1 / variances.T), floor, sums)
     score_squares, cross_product, time_squares, determinant, df = sums
     rounding = 1e-14 * score_squares + 1e-300  # a perfect fit still has a likelihood
     residual_squares = np.maximum(score_squares - cross_product**2 / time_squares, rounding)
     deviance = df * np.log(residual_squares) + determinant
-    noise_variance = residual_squares / df
-    return NoiseRegressions(
+    return NoiseFits(
         log_likelihood=-(deviance + np.log(variances).sum(axis=0)) / 2,
-        statistic=cross_product / np.sqrt(time_squares * noise_variance),
+        statistic=cross_product / np.sqrt(time_squares * residual_squares / df),
         df=df[:, 0],
-        fast_cosines=fast_cosines(scores),
-        noise_variance=noise_variance,
-        time_squares=time_squares,
+        fast_cosines=fast_cosines(variables.scores, batch.years, n_years),
     )
 
 

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from climrank.core.arrays import Floats
+from climrank.core.arrays import Floats, Ints
+from climrank.stats.regression import times
+from climrank.stats.years.noise import cosines
 
 N_FAST_COSINES = 8
 """They hold the weather and no trend, and even the shortest record has so many."""
@@ -17,9 +19,15 @@ _ROUNDS = 120
 """Of EM. A fixed number makes the result a smooth function of the data."""
 
 
-def fast_cosines(projected: Floats) -> Floats:
-    """Return each series' fastest cosines as a unit vector. Series that share weather share it."""
-    fastest = projected[:, -N_FAST_COSINES:]
+def fast_cosines(scores: Floats, years: Ints, n_years: int) -> Floats:
+    """Return each series' fastest cosines as a unit vector. Series that share weather share it.
+
+    `years` (1 or series, year) place the scores among all years. With their gaps closed up,
+    neighbours would be out of step, and seem independent.
+    """
+    placed = np.zeros((len(scores), n_years))
+    np.put_along_axis(placed, years, scores, axis=1)
+    fastest = times(placed[:, None], cosines(n_years)[:, -N_FAST_COSINES:])[:, 0]
     return np.asarray(fastest / np.maximum(np.linalg.norm(fastest, axis=1, keepdims=True), 1e-300))
 
 
@@ -38,19 +46,17 @@ def _likelihoods(log_likelihood: Floats) -> Floats:
 
 
 def learn_shares(log_likelihood: Floats, dependence: float) -> Floats:
-    """Estimate the candidates' shares by EM, from log-likelihoods (..., series, candidate)."""
+    """Estimate the candidates' shares by EM, from log-likelihoods (series, candidate)."""
     likelihood = _likelihoods(log_likelihood)
-    n_series, n_candidates = likelihood.shape[-2:]
+    n_series, n_candidates = likelihood.shape
     prior = _PRIOR_SERIES * dependence
     even_share = max(prior / (1 + prior), _LEAST_EVEN_SHARE)
     shares = even = np.full(n_candidates, 1 / n_candidates)
     for _ in range(_ROUNDS):
-        mixture = np.einsum("...sc,...c->...s", likelihood, shares)
-        mean_posterior = shares * np.einsum("...s,...sc->...c", 1 / mixture, likelihood) / n_series
+        mixture = np.einsum("sc,c->s", likelihood, shares)
+        mean_posterior = shares * np.einsum("s,sc->c", 1 / mixture, likelihood) / n_series
         gathered = mean_posterior**_PARSIMONY
-        shares = (1 - even_share) * (
-            gathered / gathered.sum(axis=-1, keepdims=True)
-        ) + even_share * even
+        shares = (1 - even_share) * (gathered / gathered.sum()) + even_share * even
     return shares
 
 
@@ -58,9 +64,3 @@ def posterior(log_likelihood: Floats, shares: Floats) -> Floats:
     """Return each candidate's probability for each series."""
     weights = _likelihoods(log_likelihood) * shares
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
-
-
-def log_mixture(log_likelihood: Floats, shares: Floats) -> Floats:
-    """Return each series' log-likelihood under the mixture of the candidates."""
-    mixture = np.einsum("...sc,...c->...s", _likelihoods(log_likelihood), shares)
-    return np.asarray(np.log(mixture) + log_likelihood.max(axis=-1))

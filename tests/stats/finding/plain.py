@@ -280,7 +280,7 @@ def shape_of(s, indices):
     return min(listed, key=cost)[:2]
 
 
-def tested_series(table, min_years=10, **model):
+def series_of(table, min_years=10, **model):
     """The rows with years enough, and their series."""
     tested = np.flatnonzero((~np.isnan(table.amounts)).sum(axis=1) >= min_years).tolist()
     return tested, [
@@ -290,7 +290,7 @@ def tested_series(table, min_years=10, **model):
 
 def finding(table, areas, suspect, confidence=0.95, fdr=0.05, min_years=10, **model):
     """A step is suspect in the years `suspect`. `rows` are those of the series `tested`."""
-    tested, series = tested_series(table, min_years, **model)
+    tested, series = series_of(table, min_years, **model)
     rows, confidence = decide(series, confidence, fdr, suspect)
     amounts, indices = region(table, tested, areas[tested])
     mean = Series(table.years, amounts, indices, **model)

@@ -305,7 +305,7 @@ def test_the_weights_are_stored(here):
     climrank.run(input=field, no_covariate=True, no_maps=True, scenario="s")
     stored = xr.load_dataset("maps/s.nc", group="series").noise_weight
     close(stored.noise_fraction, plain.FRACTIONS, "fractions")
-    expected = plain.noise_weights(plain.tested_series(table_of(field))[1])
+    expected = plain.noise_weights(plain.series_of(table_of(field))[1])
     close(stored.transpose("noise_kind", ...).values.ravel(), expected, "weights", atol=1e-10)
 
 
@@ -314,7 +314,7 @@ def test_the_change_between_periods_has_the_same_noise():
     field[[3, 20, 21], 1] = np.nan
     result, series = (
         run(field, change="1951/1965:1976/1990"),
-        plain.tested_series(table_of(field))[1],
+        plain.series_of(table_of(field))[1],
     )
     for i, s in enumerate(series):
         base, later = s.years <= 1965, s.years >= 1976
@@ -346,7 +346,7 @@ def test_the_slope_is_the_middle_of_a_range_where_t_is_zero(seed):
     field, n_ranges = yearly(12, 29, seed=seed), 0
     slopes, table = run(field, scores="median").finding_slope.values, table_of(field)
     first, second = np.triu_indices(12, 1)
-    for slope, s in zip(slopes, plain.tested_series(table, phi=PHI["median"])[1], strict=True):
+    for slope, s in zip(slopes, plain.series_of(table, phi=PHI["median"])[1], strict=True):
         fit = plain.trend(s, plain.noise_weights([s]), 0.95, 0.05)
         turns = np.sort(10 * (s.amounts[second] - s.amounts[first]) / (second - first))
         signs = np.sign([fit.excess(b)[1].round(9) for b in (turns[1:] + turns[:-1]) / 2])
@@ -371,7 +371,7 @@ def test_the_slope_is_not_the_middle_between_two_roots():
     field = like.copy(data=rng.normal(500, 50, like.shape))
     indices = [like[:, 0].copy(data=rng.normal(size=10)).rename(name) for name in "abc"]
     slope, table = run(field, indices, scores="median").finding_slope[6], table_of(field, indices)
-    s = plain.tested_series(table, phi=PHI["median"])[1][6]
+    s = plain.series_of(table, phi=PHI["median"])[1][6]
     left = (s.amounts - (float(slope) + d) * s.x for d in (-0.1, 0.1))
     along = plain.residual_maker(s.adjusters) @ s.x
     below, above = (round(along @ plain.scores(values, s.phi), 9) for values in left)

@@ -139,7 +139,7 @@ def candidates(length):
     ]
 
 
-def evidence(s):
+def evidence(s, all_years):
     """Fit one series under every candidate."""
     length = len(s.n)
     cosines = np.cos(np.pi * np.outer(np.arange(length) + 0.5, np.arange(length)) / length)
@@ -147,10 +147,12 @@ def evidence(s):
     y, x = s.scores @ cosines, [c @ cosines for c in independent([s.time, *adjusters(s)])]
     fits = [gls(y, x, np.diag(np.diag(cosines.T @ v @ cosines))) for v in candidates(length)]
     t, df = [fit.t for fit in fits], fits[0].df
+    n, in_calendar = len(all_years), np.searchsorted(all_years, s.years)
+    fastest = s.scores @ np.cos(np.pi * np.outer(in_calendar + 0.5, np.arange(n - 8, n)) / n)
     return SimpleNamespace(
         log_likelihood=np.array([fit.log_likelihood for fit in fits]),
         sides=np.array([stats.t.sf(t, df), stats.t.cdf(t, df)]),
-        fastest=y[-8:] / np.linalg.norm(y[-8:]),
+        fastest=fastest / np.linalg.norm(fastest),
     )
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import signal
 
 import climrank
+from climrank.stats.years.shares import fast_cosines, spatial_dependence
 from tests import samples
 from tests.stats.ranks.plain import PHI
 from tests.stats.years import plain
@@ -100,7 +101,10 @@ def expected(
             days = None if rain is None else (rain.values[:, i], *calendar_of(rain, last_month)[1:])
             breaks = plain.breaks(sums, plain.day_shares(*days) if days else ())
             rows[i] = robust | breaks | plain.effects(sums, units)
-            rows[i]["pooled_p_value"], evidence[i] = robust["robust_p_value"], plain.evidence(sums)
+            rows[i]["pooled_p_value"], evidence[i] = (
+                robust["robust_p_value"],
+                plain.evidence(sums, np.unique(year)),
+            )
     if len(evidence) >= 30:
         for i, p_value in zip(evidence, plain.pooled(list(evidence.values())), strict=True):
             rows[i]["pooled_p_value"] = p_value
@@ -314,7 +318,7 @@ def test_a_large_map_learns_from_some_of_its_series(size):
     field = noisy(12, 30, "YS")
     time, year, month = calendar_of(field)
     sums = [plain.yearly_sums(y, time, np.empty((12, 0)), year, month) for y in field.values.T]
-    evidence, copies = [plain.evidence(s) for s in sums], np.arange(size).clip(max=29)
+    evidence, copies = [plain.evidence(s, s.years) for s in sums], np.arange(size).clip(max=29)
     result, _ = run(field.isel(station=copies))
     assert_agree(result, {"pooled_p_value": plain.pooled([evidence[i] for i in copies])})
 
@@ -368,3 +372,12 @@ def test_a_straight_line_leaves_an_index_nothing_to_explain():
     field = xr.DataArray(0.1 * np.arange(20.0)[:, None] * [1, 3], {"time": time}, ("time", "x"))
     field = field.convert_calendar("noleap")
     assert run(field, indices(1))[0].variance_explained.isnull().all()
+
+
+def test_neighbours_with_different_gaps_still_share_their_weather():
+    """Synthetic gauges that correlate at 0.9 count as about two, though each lacks other years."""
+    rng = np.random.default_rng(0)
+    scores = 3 * rng.normal(size=40) + rng.normal(size=(60, 40))
+    years = np.sort([rng.permutation(40)[:35] for _ in scores])
+    unit_vectors = fast_cosines(np.take_along_axis(scores, years, axis=1), years, 40)
+    assert 1 / spatial_dependence(unit_vectors) < 2.5
