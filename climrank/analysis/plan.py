@@ -31,7 +31,14 @@ from climrank.analysis.series.seasons import steps_in_season, whole_years, years
 from climrank.analysis.series.yearly_units import YearlyUnits, yearly_units
 from climrank.cf.axes import time_coordinate
 from climrank.cf.members import Members
-from climrank.cf.origin import CHOSEN_PERIOD, JOINTS, OWN_RECORDS, is_free_running
+from climrank.cf.origin import (
+    CHOSEN_PERIOD,
+    JOINTS,
+    OWN_RECORDS,
+    SOURCE_GAUGES,
+    SourceGauges,
+    is_free_running,
+)
 from climrank.cf.timeaxis import Step, TimeAxis, month_starts
 from climrank.cf.years import Owned
 from climrank.core.arrays import Array, Floats, Ints, Mask
@@ -91,6 +98,8 @@ class Plan:
     kernel: TrendKernel
     checks: RecordChecks | None
     are_gauges: bool
+    gauges: SourceGauges | None
+    """If the series are areas' means over gauges: those, on the field's steps."""
     to_mm_per_day: float
     """For the field's own values; 0 if it is not known."""
     dropped_years: DroppedYears | None
@@ -245,7 +254,8 @@ def make_plan(
     aggregation = Aggregation.of(field, whole[steps], step, periods, options)
     if against is not None and not options.robust:
         raise InputError("`against` applies to the finding. Leave out robust=False.")
-    is_network = are_gauges(field, grid, whole.calendar)
+    is_network, gauges = are_gauges(field, grid, whole.calendar), _source_gauges(field, time)
+    is_checked = options.robust and gauges is None  # each gauge is checked, and not their mean
     return Plan(
         options=options,
         time_dim=time.dims[0],
@@ -265,9 +275,10 @@ def make_plan(
         ),
         yearly_units=yearly_units(field, whole, step, (first_months, last_months), aggregation),
         kernel=kernel,
-        checks=record_checks(field, grid, axis, step, step_years) if options.robust else None,
+        checks=record_checks(field, grid, axis, step, step_years) if is_checked else None,
         to_mm_per_day=mm_per_day_of(field, step),
         are_gauges=is_network,
+        gauges=gauges,
         dropped_years=DroppedYears(periods.starts, years, periods.frequency) if periods else None,
         file_changes=_file_changes(field.encoding.get(JOINTS), axis, step_years),
         members=members if options.robust else None,
@@ -276,6 +287,17 @@ def make_plan(
         if against is None
         else Against.of(for_members(against, pairs_with), np.unique(years)),
     )
+
+
+def _source_gauges(field: xr.DataArray, time: xr.DataArray) -> SourceGauges | None:
+    """The caller may have chosen some of the steps since, or corrected the units."""
+    source: SourceGauges | None = field.encoding.get(SOURCE_GAUGES)
+    if source is None or "area" not in field.coords or time.dims[0] not in source.field.dims:
+        return None
+    steps = source.field.get_index(time.dims[0]).get_indexer(field.get_index(time.dims[0]))
+    if (steps < 0).any() or not set(field["area"].values.flat) <= set(source.inside):
+        return None
+    return replace(source, field=source.field.isel({time.dims[0]: steps}).assign_attrs(field.attrs))
 
 
 def _within_record(periods: TwoPeriods, years: Ints, steps: list[int]) -> TwoPeriods:

@@ -44,7 +44,9 @@ def assemble_records(
         name: (records.size, *blank.shape[1:])
         for name, blank in plan.untested(0).tests.variables.items()
     }
-    derived = names_derived_from_the_map(*map(bool, (plan.checks, plan.change, plan.members)))
+    derived = names_derived_from_the_map(
+        *map(bool, (plan.checks, plan.gauges, plan.change, plan.members))
+    )
     for declared in (VARIABLES[name] for name in derived if plan.options.robust):
         shapes[declared.name] = () if declared.scalar else (_grid_of(declared, plan).size,)
     # Left as they are, the two graphs share their one reading of the files.

@@ -5,6 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import xarray as xr
+
+from climrank.core.arrays import Mask
+
 MODEL_RUN = "model_run"
 """The attribute that names the experiment a field or an index comes from."""
 OWN_RECORDS = "own_records"
@@ -15,12 +19,23 @@ JOINTS = "climrank_joints"
 """In the encoding: the day on which each later file starts, and whether it is packed otherwise."""
 SOURCE_CELLS = "climrank_source_cells"
 """In the encoding of means over cells: a lazy sample (cell, time) of those cells."""
+SOURCE_GAUGES = "climrank_source_gauges"
+"""In the encoding of means over gauges: their `SourceGauges`."""
 UNUSED_EXPERIMENTS = "climrank_unused_experiments"
 """In the encoding: the span of each experiment whose files have no step in the period."""
 REAL_CALENDARS = ("standard", "proleptic_gregorian", "julian")
 FOLLOWS_OBSERVATIONS = "follows observations"
 
 _KEYS = ("driving_experiment_name", "driving_experiment_id", "experiment_id", "experiment")
+
+
+@dataclass(frozen=True)
+class SourceGauges:
+    """The finding checks each gauge and then averages their years, so it needs them all."""
+
+    field: xr.DataArray
+    inside: dict[str, Mask]
+    """For each area, which gauges it holds."""
 
 
 @dataclass(frozen=True)

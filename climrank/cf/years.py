@@ -10,7 +10,7 @@ import xarray as xr
 
 from climrank.core.arrays import Array, Floats, Ints
 from climrank.core.records import SLAB_SERIES, Rows
-from climrank.core.schema import DOUBT_MEANINGS, NOISE_FRACTIONS, NOISE_KINDS, Doubt
+from climrank.core.schema import DOUBTS_OF_YEARS, NOISE_FRACTIONS, NOISE_KINDS, Doubt
 from climrank.core.years import WHOLE_YEAR, YearTable
 
 YEAR = "year"
@@ -69,11 +69,8 @@ def years_to_dataset(
         attrs = {"long_name": "smoothed series that the finding is measured against"}
         variables[AGAINST] = xr.Variable((*own, YEAR), values, attrs)
     if doubts is not None:
-        of_years: dict[Doubt, str] = {
-            kind: text for kind, text in DOUBT_MEANINGS.items() if kind != Doubt.TWIN
-        }
         variables["yearly_doubt"] = by_series(
-            doubts, long_name="why the year is doubted", **mask_attributes(of_years, np.int8)
+            doubts, long_name="why the year is doubted", **mask_attributes(DOUBTS_OF_YEARS, np.int8)
         )
     return xr.Dataset(
         variables, {YEAR: (YEAR, table.years.astype(np.int64), {"long_name": "year"})}

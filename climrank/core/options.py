@@ -39,10 +39,11 @@ class Spec:
     metavar: str
     help: str
     alias: str | None = None
-    path: Literal["data", "own", "maybe"] | None = None
+    path: Literal["data", "own", "maybe", "if there"] | None = None
     """In a study file, whether a relative path starts from the data folder or the study's own.
 
-    "maybe" is a path in the data folder, if it looks like a file's name."""
+    "maybe" is a path in the data folder, if it looks like a file's name. "if there" is one if that
+    file exists, for a value that may hold dots and slashes of its own."""
     many: bool = False
     """Takes every word up to the next option, as a shell expands *.nc."""
     changes_result: bool = True
@@ -97,8 +98,11 @@ class FieldOptions(MemberOptions):
         None,
         SERIES,
         "FILE[:FIELD]",
-        "Test each polygon's area mean. For a layer: FILE:LAYER:FIELD.",
+        "Test each polygon's mean, of cells or of gauges. For a layer: FILE:LAYER:FIELD.",
         path="data",
+    )
+    gauges: str | None = option(
+        None, SERIES, "ID,ID|FILE", "Only these gauges, by id or name.", path="if there"
     )
     grid: str | None = option(
         None,

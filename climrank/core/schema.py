@@ -85,7 +85,8 @@ class Doubt(IntFlag):
     NEIGHBOURS = 32
     NEGATIVE = 64
     TWIN = 128
-    """This one concerns no year in particular, and leaves none out."""
+    DRIFT = 256
+    """These two concern no year in particular, and leave none out."""
 
 
 DOUBT_MEANINGS = {
@@ -97,7 +98,9 @@ DOUBT_MEANINGS = {
     Doubt.NEIGHBOURS: "a step against the neighbours",
     Doubt.NEGATIVE: "negative rain",
     Doubt.TWIN: "the same as another series throughout",
+    Doubt.DRIFT: "a drift against the neighbours",
 }
+DOUBTS_OF_YEARS = {kind: text for kind, text in DOUBT_MEANINGS.items() if kind < Doubt.TWIN}
 
 
 def _meanings(flags: type[IntEnum]) -> dict[int, str]:
@@ -137,6 +140,8 @@ class Variable:
     """For a sum of flags."""
     of_checks: bool = False
     """Only a record of rain has it."""
+    of_gauges: bool = False
+    """Only --areas on gauges gives it."""
     of_change: bool = False
     """Only --change gives it."""
     of_ensemble: bool = False
@@ -386,9 +391,7 @@ _VARIABLES = (
         of_checks=True,
     ),
     Variable("doubted_years", "number of doubted years", outside=0, of_checks=True),
-    Variable(
-        "finding_mean", "mean of the years that the finding used", units="series", of_checks=True
-    ),
+    Variable("finding_mean", "mean of the years that the finding used", units="series"),
     Variable(
         "n_neighbours",
         "number of well-correlated gauges that this one was held against",
@@ -467,6 +470,7 @@ _VARIABLES = (
     Variable("finding_df", "degrees of freedom of the finding's t"),
     Variable("finding_years", "number of years that count for the finding", shown=True),
     Variable("finding_min_years", "years that a place needed for a finding", scalar=True),
+    Variable("finding_gauges", "number of gauges in the area's mean", shown=True, of_gauges=True),
     Variable("region_first_year", "first year of the region's mean", scalar=True),
     Variable("region_last_year", "last year of the region's mean", scalar=True),
 )
@@ -475,7 +479,7 @@ VARIABLES = {variable.name: variable for variable in _VARIABLES}
 
 
 def names_derived_from_the_map(
-    with_checks: bool, with_change: bool, with_members: bool
+    with_checks: bool, with_gauges: bool, with_change: bool, with_members: bool
 ) -> list[str]:
     """List what the whole-map steps add to the kernel's variables. Decisions come later still."""
     decisions = {test.decision for test in TESTS.values() if test.p_value}
@@ -484,6 +488,7 @@ def names_derived_from_the_map(
         v.name
         for v in derived
         if v.of_checks <= with_checks
+        and v.of_gauges <= with_gauges
         and v.of_change <= with_change
         and v.of_ensemble <= with_members
     ]

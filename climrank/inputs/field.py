@@ -36,6 +36,7 @@ def open_field(
     missing_value: float | Sequence[float] = (),
     accumulated: str | None = None,
     areas: PathLike | None = None,
+    gauges: PathLike | Sequence[str | int] | None = None,
     grid: PathLike | float | None = None,
     stations: PathLike | None = None,
     columns: str | None = None,
@@ -70,7 +71,9 @@ def open_field(
         "daily" or "run" for running totals that restart each day or never, or "no". By default
         that is seen from the values.
     areas
-        "FILE[:FIELD]": return each polygon's area mean, over "area".
+        "FILE[:FIELD]": return each polygon's mean, of cells or of gauges, over "area".
+    gauges
+        Only these: ids or names, as a list or with commas, or a text file of them.
     grid
         "gfdl-cm2.1", degrees, or a file: average conservatively onto this grid.
     stations
@@ -105,7 +108,7 @@ def read_field(paths: Paths, options: FieldOptions, piece_bytes: int) -> xr.Data
     )
     if tables:
         field.encoding |= gauges.encoding
-    return marked_as_checked(_with_period(placement(field, piece_bytes), options))
+    return marked_as_checked(placement(_with_period(field, options), piece_bytes))
 
 
 def select_field(field: xr.DataArray, options: FieldOptions, piece_bytes: int) -> xr.DataArray:
@@ -125,7 +128,7 @@ def select_field(field: xr.DataArray, options: FieldOptions, piece_bytes: int) -
     field.encoding = encoding | field.encoding
     if placement.averaging is not None:  # a code must not be averaged with rain
         field = gated(field, axis.step)
-    return _with_period(placement(field, piece_bytes), options)
+    return placement(_with_period(field, options), piece_bytes)
 
 
 def _with_period(field: xr.DataArray, options: FieldOptions) -> xr.DataArray:
@@ -135,7 +138,7 @@ def _with_period(field: xr.DataArray, options: FieldOptions) -> xr.DataArray:
 def area_means(
     field: xr.DataArray, polygons: PathLike, *, names: str | None = None
 ) -> xr.DataArray:
-    """Return the mean of a gridded field in each polygon, over "area"; lazily for a dask array.
+    """Return the mean of a grid, or of gauges, in each polygon, over "area"; lazy if the field is.
 
     Cells weigh by their true overlap on the sphere. A cell that lacks much of the record is left
     out of all of it, so that changing coverage cannot fake a trend. A polygon off the grid is NaN.

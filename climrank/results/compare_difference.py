@@ -66,6 +66,7 @@ def tested_difference(a: Record, b: Record) -> tuple[xr.Dataset, xr.Dataset]:
     whole = whole_map(results, None, plan)
     is_tested = ~np.isnan(whole.variables["finding"])
     found = whole.variables | _agreement(first, second, is_tested, scale.units)
+    del found["finding_mean"]  # percentages are of the second record's
     _notice_ratio(float(found["region_ratio"]), a, b)
 
     subject = a.subject

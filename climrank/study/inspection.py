@@ -74,7 +74,7 @@ def _doubts(field: xr.DataArray) -> Doubts:
     assert results.checked is not None
     assert results.tests.yearly is not None
     say_if_implausible(results.checked, plan)
-    return find_doubts(results.checked, plan, results.tests.yearly.weights)
+    return find_doubts(results.checked, plan, results.tests.yearly.amounts)
 
 
 def _draw(field: xr.DataArray, names: list[str], doubts: Doubts | None, path: Path) -> None:

@@ -1,6 +1,7 @@
 """Study files: named scenarios, each with its options."""
 
 import glob
+import os
 import re
 from collections.abc import Container
 from dataclasses import dataclass, field, replace
@@ -192,6 +193,8 @@ def _with_paths(options: RunOptions, home: Path, data_dir: str | None) -> RunOpt
             continue
         folder = Path(data_dir) if data_dir and start != "own" else home
         if start == "maybe" and not _names_a_file(value, folder):
+            continue
+        if start == "if there" and not os.path.isfile(folder / value):  # noqa: PTH113
             continue
         if isinstance(value, list):
             changed[key] = [_located(name, folder) for name in value]

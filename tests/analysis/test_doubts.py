@@ -1,5 +1,8 @@
 """Faults planted in synthetic rain are doubted in their years, and nothing else is."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +11,8 @@ import xarray as xr
 import climrank
 from climrank import ClimrankWarning, trend_test
 from climrank.core.schema import Doubt
+from climrank.outputs.statement.methods import Methods
+from tests import samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::climrank.errors.ClimrankWarning")
 
@@ -26,7 +31,11 @@ def network(wet=0.4, seed=0):
 def run(table, **options):
     """Return the result, and each gauge's doubts by year."""
     table.to_csv("t.csv")
-    options = {"units": "mm", "no_covariate": True, "no_maps": True, "scenario": "s"} | options
+    Path("at.csv").write_text(
+        "station,lat,lon\n" + "".join(f"{n},{i / 9},0\n" for i, n in enumerate(NAMES))
+    )
+    usual = {"units": "mm", "stations": "at.csv", "no_covariate": True, "no_maps": True}
+    options = usual | {"scenario": "s"} | options
     result = climrank.run(input="t.csv", **options)["s"]
     flags = xr.load_dataset("maps/s.nc", group="series").yearly_doubt
     found = {}
@@ -132,6 +141,95 @@ def test_weekend_sums_and_a_copy_at_any_shift(here):
 )
 def test_what_is_only_climate(here, table):
     assert run(table)[1] == {}
+
+
+def test_a_step_against_the_neighbours_is_dated_by_the_first_year_after_it(here):
+    table = network()
+    a_move(table)
+    result = run(table)[0].sel(station="F")
+    assert (result.neighbour_step_year, result.n_neighbours) == (1991, 5)
+    assert result.neighbour_step_ratio == pytest.approx(1 / 0.6, rel=0.1)
+    assert (
+        "against its neighbours from 1991, which sets 1981–1990 apart"
+        in json.loads(result.warnings)[0]
+    )
+
+
+def test_a_gauges_own_trend_is_flagged_and_kept(here):
+    table = network()
+    table["F"] *= np.linspace(0.5, 1.5, len(DAYS))
+    result, found = run(table)
+    assert (found, result.doubt.values.tolist()) == ({}, [0, 0, 0, 0, 0, Doubt.DRIFT])
+    assert (result.finding[5], result.finding_years[5]) == (1, 30)
+    assert "and kept, as it may be climate: F (a drift against the neighbours)" in result.warnings
+
+
+@pytest.mark.parametrize(("plant", "flags"), [(a_move, [0, 32]), (another_gauge, [4, 0])])
+def test_series_with_no_position_are_flagged_and_kept(here, plant, flags):
+    table = network()
+    plant(table)
+    result, found = run(table, stations=None)
+    assert (found, result.doubt[[0, 5]].values.tolist()) == ({}, flags)
+    assert (result.finding_years == 30).all()
+    assert "Flagged against other series, and kept" in result.warnings
+
+
+@pytest.mark.parametrize(
+    ("plant", "keep", "words"),
+    [
+        (zeros, False, "; doubted years were left out of the test of yearly amounts."),
+        (zeros, True, "; doubted years were kept."),
+        (a_step_that_all_share, False, "; none was found."),
+    ],
+)
+def test_the_methods_say_what_became_of_doubted_years(here, plant, keep, words):
+    table = network()
+    plant(table)
+    assert words in " ".join(Methods.of(run(table, keep_doubtful=keep)[0]).sentences)
+
+
+@pytest.mark.parametrize("joined", [False, True])
+def test_doubted_years_do_not_vote_in_an_ensemble(here, joined):
+    field = samples.ensemble()
+    field = field.copy(data=np.random.default_rng(0).gamma(4, 1, field.shape))
+    faulty, gappy = field.copy(), field.copy()
+    faulty[0, 300:336], gappy[0, 300:336] = 0, np.nan
+
+    def slopes(data, **options):
+        if not joined:
+            return trend_test(data, **options).ensemble_slope.values
+        paths = [
+            samples.write(one.drop_vars("member"), here / f"{i}.nc") for i, one in enumerate(data)
+        ]
+        options |= {"members": "files", "no_covariate": True, "no_maps": True, "scenario": "s"}
+        return climrank.run(input=paths, fresh=True, **options)["s"].ensemble_slope.values
+
+    np.testing.assert_allclose(slopes(faulty), slopes(gappy), rtol=1e-3)
+    assert (slopes(faulty, keep_doubtful=True) < slopes(gappy) - 0.01).all()
+
+
+@pytest.mark.parametrize(("degrees", "is_doubted"), [(1, False), (20, True)])
+def test_what_is_too_little_depends_on_the_area(degrees, is_doubted):
+    """20 mm a year could fall on 70,000 km² of desert, but not on 30 million."""
+    coords = {"time": DAYS.to_numpy(), "lat": [0, degrees], "lon": degrees * np.arange(3)}
+    field = xr.DataArray(network().to_numpy().reshape(-1, 2, 3), coords, name="pr")
+    field = (field * 20 / 365 / field.mean()).assign_attrs(units="mm/day")
+    assert np.isfinite(trend_test(field).units_factor) == is_doubted
+
+
+def test_awaps_summers_of_exact_zeros(real):
+    field = climrank.open_field(real / "observed/awap_2.5deg_monthly.nc")
+    result = trend_test(field, season="DJF", min_years=10).compute()
+    cells = result.sel(lat=xr.Variable("cell", [-23.5, -26]), lon=xr.Variable("cell", [125.5, 128]))
+    assert (cells.doubt == Doubt.ZEROS).all()
+    assert (cells.finding_first_year == 1941).all()
+
+
+def test_indias_area_means_keep_their_years(real):
+    result = trend_test(climrank.open_field(real / "stations/imd_subdivisions.csv")).compute()
+    is_flagged = result.doubt == Doubt.NEIGHBOURS
+    assert is_flagged.sum() >= 5
+    assert not result.doubted_years[is_flagged].any()
 
 
 def test_the_finding_leaves_doubted_years_out_and_says_so(here):

@@ -43,7 +43,7 @@ def are_separate_records(grid: xr.DataArray) -> bool:
 
 def are_gauges(field: xr.DataArray, grid: xr.DataArray, calendar: str) -> bool:
     if OWN_RECORDS in field.attrs:
-        return grid.ndim == 1
+        return grid.ndim == 1 and OUTLINE not in grid.coords
     found = lat_lon(grid)
     has_positions = found is not None and found[0].dims == found[1].dims == grid.dims
     is_observed = not is_free_running(field.attrs, calendar)

@@ -10,7 +10,7 @@ from climrank.analysis.years.doubts import Doubts
 from climrank.cf.places import Places, series_namer
 from climrank.core.arrays import Ints, Mask
 from climrank.core.errors import doubt, listed, warn
-from climrank.core.schema import DOUBT_MEANINGS, Doubt
+from climrank.core.schema import DOUBT_MEANINGS, DOUBTS_OF_YEARS, Doubt
 from climrank.core.years import year_ranges
 from climrank.stats.doubts.checks import Checked
 from climrank.stats.doubts.plausible import is_implausible, likely_slip
@@ -25,18 +25,20 @@ def described(doubts: Doubts, row: int, name_of: Callable[[int], str], limit: in
     """Such as "implausible zeros in 1992–1993, 1995"."""
     flags, parts = doubts.by_year[row], []
     for kind, text in DOUBT_MEANINGS.items():
-        years = year_ranges(doubts.years[flags & kind > 0], limit) if (flags & kind).any() else ""
+        own = doubts.years[flags.astype(int) & kind > 0]
+        years = year_ranges(own, limit) if len(own) else ""
         if kind == Doubt.TWIN and doubts.twin[row] >= 0:
             parts.append(f"the same as {name_of(doubts.twin[row])} throughout")
         elif kind == Doubt.SCALE and years:
             ratio = doubts.scale_ratio[row]
             size = f"{float(f'{max(ratio, 1 / ratio):.2g}'):,g}"
             parts.append(f"about {size} times {'more' if ratio > 1 else 'less'} in {years}")
-        elif kind == Doubt.NEIGHBOURS and years:
+        elif kind == Doubt.NEIGHBOURS and doubts.kinds[row] & kind:
             year, ratio = doubts.step_year[row], doubts.step_ratio[row]
-            parts.append(
-                f"{ratio - 1:+.0%} against its neighbours from {year:.0f}, which sets {years} apart"
-            )
+            step = f"{ratio - 1:+.0%} against its neighbours from {year:.0f}"
+            parts.append(f"{step}, which sets {years} apart" if years else step)
+        elif doubts.kept[row] & kind:
+            parts.append(text)
         elif years:
             parts.append(f"{text} in {years}")
     return "; ".join(parts)
@@ -47,7 +49,8 @@ def say_doubts(doubts: Doubts, is_tested: Mask, plan: Plan) -> None:
     twins = {
         frozenset((row, other)) for row, other in enumerate(doubts.twin.tolist()) if other >= 0
     }
-    if not (len(rows) or twins):
+    kept = np.flatnonzero((doubts.kept > 0) & is_tested).tolist()
+    if not (len(rows) or len(kept) or twins):
         return
     name_of = series_namer(plan.grid)
     if len(rows):
@@ -65,6 +68,9 @@ def say_doubts(doubts: Doubts, is_tested: Mask, plan: Plan) -> None:
         )
         every = "`climrank inspect` lists" if plan.are_gauges else "The result's yearly_doubt holds"
         warn(f"Doubted: {', '.join(first)} and {len(rows) - _MOST_NAMED:,} more. {every} them all.")
+    if len(kept):
+        named = listed((f"{name_of(row)} ({described(doubts, row, name_of)})" for row in kept), 3)
+        doubt(f"Flagged against other series, and kept, as it may be climate: {named}.")
     if twins:
         pairs = (" and ".join(map(name_of, pair)) for pair in sorted(map(sorted, twins)))
         doubt(f"These are the same throughout, and each is tested: {listed(pairs, _MOST_NAMED)}.")
@@ -77,8 +83,8 @@ def _where(doubts: Doubts, rows: Ints, name_of: Callable[[int], str]) -> str:
         return " at " + ", and at ".join(
             f"{name_of(r)} ({described(doubts, r, name_of)})" for r in rows
         )
-    counts = {text: np.count_nonzero(doubts.kinds[rows] & k) for k, text in DOUBT_MEANINGS.items()}
-    del counts[DOUBT_MEANINGS[Doubt.TWIN]]
+    flags = doubts.kinds[rows] & ~doubts.kept[rows]
+    counts = {text: np.count_nonzero(flags & kind) for kind, text in DOUBTS_OF_YEARS.items()}
     kinds = listed(f"{text} ({n:,})" for text, n in counts.items() if n)
     return f" in {len(rows):,} series: {kinds}"
 

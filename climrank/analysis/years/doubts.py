@@ -23,7 +23,9 @@ class Doubts:
     by_year: Rows
     """Shape (series, year): a sum of `Doubt` flags."""
     kinds: Ints
-    """All of a series' flags."""
+    """All of a series' flags, with those that leave no year out."""
+    kept: Ints
+    """Those flags alone."""
     n_years: Ints
     twin: Ints
     """The series that is the same throughout, or -1."""
@@ -43,11 +45,11 @@ class Doubts:
         }
 
 
-def find_doubts(checked: Checked, plan: Plan, weights: Rows) -> Doubts:
-    """`weights` are those of the table of years."""
+def find_doubts(checked: Checked, plan: Plan, amounts: Rows) -> Doubts:
+    """`amounts` are those of the table of years."""
     assert plan.checks is not None
     months, n_series = plan.checks.months, len(checked.mean)
-    by_year, twin = checked.doubts, np.full(n_series, -1)
+    by_year, twin, kept = checked.doubts, np.full(n_series, -1), np.zeros(n_series, int)
     n_neighbours, (step_year, step_ratio) = np.zeros(n_series, int), np.full((2, n_series), np.nan)
     if checked.fingerprints is not None and checked.yearly is not None:
         shared, twin = shared_stretches(checked.fingerprints[:], months)
@@ -57,10 +59,16 @@ def find_doubts(checked: Checked, plan: Plan, weights: Rows) -> Doubts:
             trusted = np.where(shared, np.nan, checked.yearly[:].astype(float))
             steps = steps_against_neighbours(trusted, near)
             found = shared * Doubt.SHARED.value + steps.apart * Doubt.NEIGHBOURS.value
-            by_year = by_year[:] | (found * (weights[:] > 0)).astype(np.uint8)
+            found *= np.isfinite(amounts[:])
+            # With no position it may be an area's mean, which has its own climate or parts.
+            is_placed = np.isfinite(places.lat + places.lon)
+            kept = (
+                np.bitwise_or.reduce(found, axis=1) * ~is_placed | steps.drifts * Doubt.DRIFT.value
+            )
+            by_year = by_year[:] | (found * is_placed[:, None]).astype(np.uint8)
             n_neighbours, step_ratio = steps.n_neighbours, steps.ratio
             step_year = np.where(steps.first_after >= 0, months.labels[steps.first_after], np.nan)
-    kinds, n_years = np.where(twin >= 0, Doubt.TWIN, 0), np.zeros(n_series, int)
+    kinds, n_years = np.where(twin >= 0, Doubt.TWIN, 0) + kept, np.zeros(n_series, int)
     for rows in slabs(n_series):
         slab = by_year[rows]
         kinds[rows] |= np.bitwise_or.reduce(slab, axis=1)
@@ -69,6 +77,7 @@ def find_doubts(checked: Checked, plan: Plan, weights: Rows) -> Doubts:
         months.labels,
         by_year,
         kinds,
+        kept,
         n_years,
         twin,
         n_neighbours,

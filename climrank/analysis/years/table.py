@@ -24,13 +24,15 @@ def year_table(yearly: YearlyResults, plan: Plan) -> YearTable:
     )
 
 
-def stored_years(yearly: YearlyResults, doubts: Doubts | None, plan: Plan) -> xr.Dataset:
+def stored_years(
+    table: YearTable, yearly: YearlyResults, doubts: Doubts | None, plan: Plan
+) -> xr.Dataset:
     """Return the table as it is stored, beside the plain means of the steps."""
     assert plan.kernel.months is not None
     steps_last = plan.covariates.transpose(..., COVARIATE, STEP)
     means = plan.kernel.months.yearly_means(steps_last.to_numpy().reshape(-1, steps_last.shape[-1]))
     by_year = xr.Variable(steps_last.dims, means.reshape(*steps_last.shape[:-1], means.shape[1]))
-    table, owned = year_table(yearly, plan), plan.owned
+    owned = plan.owned
     plain = YearTable(
         table.years, yearly.means, yearly.weights, owned.rows(by_year, COVARIATE, STEP)
     )

@@ -8,19 +8,17 @@ import xarray as xr
 
 from climrank.analysis.plan import Plan, PlanResults
 from climrank.analysis.years.common_breaks import CommonBreak, common_breaks, warn_of_break
-from climrank.analysis.years.doubt_words import say_doubts, say_if_implausible
-from climrank.analysis.years.doubts import Doubts, find_doubts
 from climrank.analysis.years.ensemble import Ensemble, Runs, ensemble_of
 from climrank.analysis.years.finding import Found, finding_variables
-from climrank.analysis.years.period import finding_period
-from climrank.analysis.years.table import stored_years, year_table
+from climrank.analysis.years.table import stored_years
+from climrank.analysis.years.usable import Usable, usable_years
 from climrank.cf.places import Places
 from climrank.cf.years import with_ensemble_amounts, with_noise_weights
 from climrank.core.arrays import Floats, Ints, Mask
 from climrank.core.errors import doubt
 from climrank.core.parallel import meanwhile
 from climrank.core.records import slabs
-from climrank.core.schema import ABRUPT, MIN_POOLED_SERIES, MIN_YEARS, RobustStatus
+from climrank.core.schema import ABRUPT, MIN_POOLED_SERIES, MIN_YEARS
 from climrank.core.years import YearTable
 from climrank.stats.fdr import benjamini_hochberg
 from climrank.stats.finding.trends import Rules
@@ -32,13 +30,15 @@ from climrank.stats.years.pooled import pooled_test
 class WholeMap:
     variables: dict[str, Floats]
     """The kernel's, and those that follow from the map as a whole."""
-    doubts: Doubts | None
+    usable: Usable | None = None
     ensemble: Ensemble | None = None
     noise_weights: Floats | None = None
 
     def stored_years(self, yearly: YearlyResults, plan: Plan) -> xr.Dataset:
+        assert self.usable is not None
         assert self.noise_weights is not None
-        stored = with_noise_weights(stored_years(yearly, self.doubts, plan), self.noise_weights)
+        stored = stored_years(self.usable.whole, yearly, self.usable.doubts, plan)
+        stored = with_noise_weights(stored, self.noise_weights)
         if self.ensemble is None or plan.members is None:
             return stored
         return with_ensemble_amounts(stored, self.ensemble.amounts, plan.members.places(plan.grid))
@@ -50,7 +50,7 @@ def whole_map(results: PlanResults, cells: PlanResults | None, plan: Plan) -> Wh
     if plan.dropped_years is not None and results.dropped_years is not None:
         plan.dropped_years.warn(results.dropped_years, variables["n_valid"] > 0)
     if yearly is None:
-        return WholeMap(variables, None)
+        return WholeMap(variables)
     with meanwhile(partial(_named_tests, variables, yearly)) as named_tests:
         found = _from_years(results, cells, plan)
         return replace(found, variables=variables | named_tests() | found.variables)
@@ -59,38 +59,27 @@ def whole_map(results: PlanResults, cells: PlanResults | None, plan: Plan) -> Wh
 def _from_years(results: PlanResults, cells: PlanResults | None, plan: Plan) -> WholeMap:
     variables, yearly = results.tests.variables, results.tests.yearly
     assert yearly is not None
-    status, doubts = variables["robust_status"], None
-    is_tested, table = status == RobustStatus.TESTED, year_table(yearly, plan)
-    trusted, of_checks = table, {}
-    if results.checked is not None:
-        doubts = find_doubts(results.checked, plan, yearly.weights)
-        say_doubts(doubts, is_tested, plan)
-        factor = say_if_implausible(results.checked, plan)
-        of_checks = doubts.variables() | {"units_factor": np.array(factor, float)}
-        trusted = table.without(doubts.by_year) if doubts.n_years.any() else table
-    used = table if plan.options.keep_doubtful else trusted
-    period = finding_period(used, is_tested, plan)
-    rules = plan.options.rules(int(period.sum()))
-    found = _finding(used.within(period), is_tested, rules, plan)
-    finding = found.variables | of_checks
-    if doubts is None:
-        del finding["finding_mean"]
-    elif used is not trusted:
+    usable, keeps_doubted = usable_years(results, plan), plan.options.keep_doubtful
+    chosen, rules = usable.chosen, plan.options.rules(int(usable.period.sum()))
+    trusted = usable.trusted.within(usable.period)
+    used = usable.whole.within(usable.period) if keeps_doubted else trusted
+    found = _finding(used, chosen, rules, plan)
+    finding = found.variables | usable.variables
+    if keeps_doubted and usable.is_doubted.any():
         same_places, lenient = ~np.isnan(finding["finding"]), replace(rules, min_years=MIN_YEARS)
-        without = _finding(trusted.within(period), same_places, lenient, plan).variables
-        _mark_what_rests_on_doubt(finding, without, doubts, plan)
-    finding["finding_status"][~is_tested] = status[~is_tested]
-    if plan.yearly_units and (n := np.count_nonzero(yearly.lacks_a_season[:] & is_tested)):
+        without = _finding(trusted, same_places, lenient, plan).variables
+        _mark_what_rests_on_doubt(finding, without, usable.is_doubted, plan)
+    finding["finding_status"][~chosen] = variables["robust_status"][~chosen]
+    if plan.yearly_units and (n := np.count_nonzero(yearly.lacks_a_season[:] & chosen)):
         doubt(
-            f"{n:,} of {is_tested.sum():,} series never have a value in some calendar months. "
+            f"{n:,} of {chosen.sum():,} series never have a value in some calendar months. "
             f"Their sizes in {plan.yearly_units.units} take those months to be like the others; "
             "if they are not, use the percentages, or choose a --season."
         )
-    breaks = _breaks(results, cells, plan)
-    finding["negative_share"] = _negative_share(trusted)
-    ensemble = _ensemble(used.within(period), finding, plan)
-    variables = breaks | finding | (ensemble.variables if ensemble else {})
-    return WholeMap(variables, doubts, ensemble, found.noise_weights)
+    finding |= _breaks(results, cells, plan) | {"negative_share": _negative_share(usable.trusted)}
+    if ensemble := _ensemble(used, finding, plan):
+        finding |= ensemble.variables
+    return WholeMap(finding, usable, ensemble, found.noise_weights)
 
 
 def _negative_share(table: YearTable) -> Floats:
@@ -125,10 +114,10 @@ def _finding(table: YearTable, chosen: Mask, rules: Rules, plan: Plan) -> Found:
 
 
 def _mark_what_rests_on_doubt(
-    kept: dict[str, Floats], without: dict[str, Floats], doubts: Doubts, plan: Plan
+    kept: dict[str, Floats], without: dict[str, Floats], is_doubted: Mask, plan: Plan
 ) -> None:
     """If doubted years are kept, no plain trend may rest on them."""
-    rests = (doubts.n_years > 0) & (kept["finding"] != without["finding"])
+    rests = is_doubted & (kept["finding"] != without["finding"])
     rests &= np.abs(kept["finding"]) == 1
     kept["finding"][rests] = ABRUPT
     if len(rests) > 1 and _whole_rests_on_doubt(kept, without, plan):

@@ -20,9 +20,9 @@ from dask.local import get_sync
 from dask.optimization import cull
 
 from climrank.cf.axes import time_coordinate
-from climrank.cf.origin import SOURCE_CELLS
+from climrank.cf.origin import SOURCE_CELLS, SOURCE_GAUGES, SourceGauges
 from climrank.core.arrays import Array, Floats
-from climrank.core.errors import listed, warn
+from climrank.core.errors import InputError, listed, warn
 from climrank.rain.names import is_precipitation
 
 _LEAST_STEP_SHARE = 0.9
@@ -44,8 +44,20 @@ class Averaging:
     target: xr.DataArray
     sizes: Floats | None = None
     """What each polygon would weigh if the cells covered all of it."""
+    is_of_gauges: bool = False
 
     def __call__(self, field: xr.DataArray, piece_bytes: int) -> xr.DataArray:
+        if not self.is_of_gauges:
+            return self._averaged(field, piece_bytes)
+        if field.ndim > 2:
+            raise InputError("--areas takes one series for each gauge. Select one member or level.")
+        gauges, encoding = field.compute(), field.encoding
+        averaged = self._averaged(gauges, piece_bytes).chunk()
+        inside = dict(zip(self.target["area"].values, self.weights.toarray() > 0, strict=True))
+        averaged.encoding = encoding | {SOURCE_GAUGES: SourceGauges(gauges, inside)}
+        return averaged if field.chunks else averaged.compute()
+
+    def _averaged(self, field: xr.DataArray, piece_bytes: int) -> xr.DataArray:
         (time,) = time_coordinate(field).dims
         others = [dim for dim in field.dims if dim not in (time, *self.dims)]
         data = field.variable.transpose(*others, time, *self.dims).data
@@ -130,11 +142,13 @@ class Averaging:
         own, best = counts[weights.indices], np.zeros(weights.shape[0])
         np.maximum.at(best, row, own)
         is_patchy = (own > 0) & (own < _LEAST_STEP_SHARE * best[row])
-        if is_patchy.any():
+        if n_patchy := len(np.unique(weights.indices[is_patchy])):
+            noun, means = "cells", "the means altogether"
+            if self.is_of_gauges:
+                noun, means = "gauges", "the means of the time steps, which the named tests take"
             warn(
-                f"{len(np.unique(weights.indices[is_patchy])):,} cells lack over a tenth of the "
-                "steps that their neighbours have. They are left out of the means altogether, so "
-                "that changing coverage cannot fake a trend."
+                f"{n_patchy:,} {noun} lack over a tenth of the steps that their neighbours have. "
+                f"They are left out of {means}, so that changing coverage cannot fake a trend."
             )
         weights.data *= (own > 0) & ~is_patchy
         weights.eliminate_zeros()

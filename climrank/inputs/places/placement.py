@@ -1,4 +1,4 @@
-"""From --region, --areas and --grid to what is read, and what is made of it."""
+"""From --region, --gauges, --areas and --grid to what is read, and what is made of it."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
@@ -12,12 +12,13 @@ from climrank.cf.axes import LATITUDE_ATTRS, LONGITUDE_ATTRS, find_coordinate, l
 from climrank.cf.mesh import cell_dimension
 from climrank.cf.projection import located
 from climrank.cf.region import COVERED, IN_REGION, OUTLINE, Region, places_of
-from climrank.core.arrays import Ints
+from climrank.core.arrays import Array, Ints
 from climrank.core.errors import InputError, listed, warn
 from climrank.core.options import FieldOptions
 from climrank.inputs.formats.known import open_raw
 from climrank.inputs.paths import local_path
 from climrank.inputs.places.cells import Cells
+from climrank.inputs.places.gauges import chosen_gauges, gauge_dimension
 from climrank.inputs.places.means import Averaging
 from climrank.inputs.places.overlap import (
     cell_overlaps,
@@ -26,7 +27,7 @@ from climrank.inputs.places.overlap import (
     polygon_overlaps,
 )
 from climrank.inputs.places.rings import LONGEST_DRAWN_EDGE
-from climrank.inputs.places.shapes import Shapes, names_shapes, read_layer, read_shapes
+from climrank.inputs.places.shapes import Shapes, holds, names_shapes, read_layer, read_shapes
 
 _GFDL_LATITUDES = np.r_[-89.49438, 1.01124 + 2.02247 * np.arange(-44, 44), 89.49438]
 
@@ -65,7 +66,11 @@ def place(grid: xr.DataArray, options: FieldOptions) -> Placement:
     files = region.files if isinstance(region, Shapes) else []
     if options.areas and options.grid:
         raise InputError("Area means are taken from the field's own cells. Leave out --grid.")
-    if options.areas:
+    if options.gauges is not None:
+        return _among_chosen_gauges(grid, options)
+    if options.areas and (dim := gauge_dimension(grid)) is not None:
+        placement = _for_gauge_areas(grid, dim, str(options.areas), region)
+    elif options.areas:
         placement = _for_areas(grid, str(options.areas), region)
     elif options.grid:
         placement = _for_grid(grid, str(options.grid), region)
@@ -85,11 +90,46 @@ def _cropped(weights: Any, cells: Cells, what: str) -> tuple[dict[Hashable, Ints
     return dict(zip(cells.dims, kept, strict=True)), weights[:, flat]
 
 
-def _for_areas(grid: xr.DataArray, given: str, region: Region | Shapes | None) -> Placement:
-    (shapes, choice), cells = read_layer(given), Cells.of(grid)
+def _among_chosen_gauges(grid: xr.DataArray, options: FieldOptions) -> Placement:
+    assert options.gauges is not None
+    keep, files = chosen_gauges(grid, options.gauges)
+    among = place(grid.isel(keep), replace(options, gauges=None))
+    keep = {dim: rows[among.keep.get(dim, slice(None))] for dim, rows in keep.items()}
+    return replace(among, keep=keep, files=among.files + files)
+
+
+def _named_polygons(given: str) -> tuple[Shapes, dict[str, Any]]:
+    shapes, choice = read_layer(given)
     if choice and "=" in choice:
         shapes, choice = shapes.where(choice), choice.partition("=")[0]
-    named = shapes.named(choice)
+    return shapes, shapes.named(choice)
+
+
+def _for_gauge_areas(
+    grid: xr.DataArray, dim: Hashable, given: str, region: Region | Shapes | None
+) -> Placement:
+    from scipy.sparse import csr_array
+
+    shapes, named = _named_polygons(given)
+    lat, lon = (c.to_numpy() for c in places_of(grid))
+    inside = np.array([holds(polygon, lat, lon) for polygon in named.values()])
+    if region is not None:
+        inside &= np.isin(np.arange(len(lat)), region.select(grid)[0][dim])
+    if not (is_kept := inside.any(axis=0)).any():
+        raise InputError(f"No gauge lies in {shapes.files[0]}. Check that both cover one place.")
+    if not is_kept.all():
+        warn(f"In no area, and left out: {np.sum(~is_kept):,} of the {len(lat):,} gauges.")
+    if not (has_gauges := inside.any(axis=1)).all():
+        warn(f"These areas hold no gauge: {listed(np.array(list(named))[~has_gauges], 6)}.")
+    named = {name: named[name] for name in np.array(list(named), object)[has_gauges]}
+    weights = csr_array(inside[np.ix_(has_gauges, is_kept)].astype(float))
+    target = _areas(list(named), np.array(list(named.values()), object))
+    averaging = Averaging(weights, (dim,), target, is_of_gauges=True)
+    return Placement({dim: np.flatnonzero(is_kept)}, None, averaging, shapes.files)
+
+
+def _for_areas(grid: xr.DataArray, given: str, region: Region | Shapes | None) -> Placement:
+    (shapes, named), cells = _named_polygons(given), Cells.of(grid)
     polygons = [equal_area(polygon) for polygon in named.values()]
     weights = polygon_overlaps(polygons, cells)
     if region is not None:
@@ -112,23 +152,26 @@ def _for_areas(grid: xr.DataArray, given: str, region: Region | Shapes | None) -
             "These areas lie off the grid, and are not tested: "
             f"{listed(np.array(list(named))[~is_on_grid], 6)}."
         )
+    of_grid = ("area", covered.round(3), {"long_name": "share on the grid", "units": "1"})
+    target = _areas(list(named), outlines).assign_coords({COVERED: of_grid})
+    sizes = weights.sum(axis=1) / np.maximum(covered, 1e-300)
+    averaging = Averaging(weights, cells.dims, target, sizes)
+    mask = None if is_on_grid.all() else xr.DataArray(is_on_grid, dims="area")
+    return Placement(keep, mask, averaging, shapes.files)
 
+
+def _areas(names: list[str], outlines: Array) -> xr.DataArray:
     widths = np.ptp(shapely.bounds(outlines).reshape(-1, 2, 2), axis=1).max(axis=1)
     simple = shapely.simplify(outlines, np.nan_to_num(widths).clip(max=20) / 500)
     simple = shapely.segmentize(simple, LONGEST_DRAWN_EDGE)
     middles = shapely.point_on_surface(outlines)
     coords = {
-        "area": ("area", np.array(list(named), object), {"long_name": "name of the area"}),
+        "area": ("area", np.array(names, object), {"long_name": "name of the area"}),
         "lat": ("area", shapely.get_y(middles), LATITUDE_ATTRS),
         "lon": ("area", shapely.get_x(middles), LONGITUDE_ATTRS),
-        COVERED: ("area", covered.round(3), {"long_name": "share on the grid", "units": "1"}),
         OUTLINE: ("area", shapely.to_wkt(simple, 4), {"long_name": "simplified outline, as WKT"}),
     }
-    target = xr.DataArray(np.zeros(len(named)), coords, "area")
-    sizes = weights.sum(axis=1) / np.maximum(covered, 1e-300)
-    averaging = Averaging(weights, cells.dims, target, sizes)
-    mask = None if is_on_grid.all() else xr.DataArray(is_on_grid, dims="area")
-    return Placement(keep, mask, averaging, shapes.files)
+    return xr.DataArray(np.zeros(len(names)), coords, "area")
 
 
 def _for_grid(grid: xr.DataArray, given: str, region: Region | Shapes | None) -> Placement:

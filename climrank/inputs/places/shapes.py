@@ -13,7 +13,7 @@ import shapely
 import xarray as xr
 
 from climrank.cf.region import keep_inside, places_of
-from climrank.core.arrays import Ints
+from climrank.core.arrays import Floats, Ints, Mask
 from climrank.core.errors import InputError, listed, require_choice, unknown, warn
 from climrank.inputs.paths import local_path
 from climrank.inputs.places.layers import SUFFIXES, Layer, choose_layer, reading
@@ -74,17 +74,22 @@ class Shapes:
     def select(self, grid: xr.DataArray) -> tuple[dict[Hashable, Ints], xr.DataArray | None]:
         """As `Region.select`: keep the gridpoints whose centres lie in a polygon."""
         lat, lon = xr.broadcast(*places_of(grid))
-        x, inside = (lon.to_numpy() + 180) % 360 - 180, np.zeros(lat.shape, bool)
+        inside = np.zeros(lat.shape, bool)
         for polygon in self.polygons:
-            shapely.prepare(polygon)
-            for turn in TURNS:
-                inside |= shapely.intersects_xy(polygon, x + turn, lat.to_numpy())
+            inside |= holds(polygon, lat.to_numpy(), lon.to_numpy())
         if not inside.any():
             raise InputError(
                 f"No gridpoint lies in the polygons of {self.files[0]}. If they are smaller than "
                 "the cells, test their means with --areas."
             )
         return keep_inside(lat.copy(data=inside), is_exact=lat.ndim < 2)
+
+
+def holds(polygon: Any, lat: Floats, lon: Floats) -> Mask:
+    """Mark the points in a polygon, or on its edge."""
+    shapely.prepare(polygon)
+    x = (lon + 180) % 360 - 180
+    return np.asarray(np.any([shapely.intersects_xy(polygon, x + turn, lat) for turn in TURNS], 0))
 
 
 def split_choice(given: str) -> tuple[str, str | None]:

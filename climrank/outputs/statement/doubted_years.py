@@ -24,6 +24,12 @@ def doubt_flags(result: xr.Dataset) -> Ints:
     return np.ravel(result["doubt"].fillna(0)).astype(np.int64)
 
 
+def flagged_and_kept(result: xr.Dataset) -> Mask:
+    """Mark the series that drift, or that have no position and differ from the others."""
+    flags, has_years = doubt_flags(result), np.ravel(result.get("doubted_years", 0) > 0)
+    return np.asarray((flags & Doubt.DRIFT > 0) | ((flags & ~Doubt.TWIN.value > 0) & ~has_years))
+
+
 def n_left_out(result: xr.Dataset) -> Ints:
     """For each series, in the order of `status`."""
     if "doubted_years" not in result or are_kept(result):
@@ -33,7 +39,7 @@ def n_left_out(result: xr.Dataset) -> Ints:
 
 def rests_on_doubt(result: xr.Dataset) -> Mask:
     """Mark the trends that are told as abrupt only because doubted years were kept."""
-    if "doubt" not in result:
+    if not are_kept(result) or "step_year" not in result:
         return np.zeros(result["status"].size, bool)
     return np.ravel((result["finding"] == ABRUPT) & result["step_year"].isnull())
 
@@ -45,7 +51,7 @@ def abrupt_label(result: xr.Dataset) -> str:
 
 def is_summary_of_checks(doubt: str) -> bool:
     """Tell, among a statement's doubts, those that sum up the checks of all places."""
-    return bool(re.search("doubted|same throughout|neighbouring|jump in scale", doubt))
+    return bool(re.search("doubted|and kept|same throughout|neighbouring|jump in scale", doubt))
 
 
 def kinds_in_words(doubt: xr.DataArray) -> Array:
@@ -63,12 +69,17 @@ def in_words(result: xr.Dataset, years: Ints, by_year: Array) -> Array:
     fate = "kept in" if are_kept(result) else "left out of"
     said = np.full(kinds.size, "", object)
     for row in np.flatnonzero(kinds > 0):
-        parts = []
+        parts, kept = [], []
         for kind, text in DOUBT_MEANINGS.items():
+            if kind == Doubt.NEIGHBOURS:
+                text += f" (to {ratio[row]:.2f} times them, in {step_year[row]:.0f})"
             if (own := years[by_year[row].astype(int) & kind > 0]).size:
-                step = f" (to {ratio[row]:.2f} times them, in {step_year[row]:.0f})"
-                parts.append(f"{year_ranges(own)} for {text}{step * (kind == Doubt.NEIGHBOURS)}")
+                parts.append(f"{year_ranges(own)} for {text}")
+            elif int(kinds[row]) & kind and kind != Doubt.TWIN:
+                kept.append(text)
         sentences = [f"Doubted, and {fate} the finding: {'; '.join(parts)}."] if parts else []
+        if kept:
+            sentences.append(f"Flagged, and kept: {'; '.join(kept)}.")
         if int(kinds[row]) & Doubt.TWIN:
             sentences.append(f"It is {DOUBT_MEANINGS[Doubt.TWIN]}.")
         said[row] = " ".join(sentences)

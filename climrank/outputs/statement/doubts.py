@@ -8,10 +8,21 @@ import xarray as xr
 
 from climrank.cf.region import COVERED, OUTLINE
 from climrank.core.errors import DOUBT, listed
-from climrank.core.schema import BREAK_VARIABLES, DOUBT_MEANINGS, USUAL_YEARS_SHARE, Doubt, TestName
+from climrank.core.schema import (
+    BREAK_VARIABLES,
+    DOUBTS_OF_YEARS,
+    USUAL_YEARS_SHARE,
+    Doubt,
+    TestName,
+)
 from climrank.outputs.decisions import significance_level
 from climrank.outputs.statement.counts import Counts
-from climrank.outputs.statement.doubted_years import are_kept, doubt_flags, n_left_out
+from climrank.outputs.statement.doubted_years import (
+    are_kept,
+    doubt_flags,
+    flagged_and_kept,
+    n_left_out,
+)
 from climrank.outputs.statement.where import places_noun, spoken_names
 from climrank.outputs.store import recorded
 from climrank.outputs.wording import joined, number
@@ -56,8 +67,12 @@ def _without_folders(text: str, result: xr.Dataset) -> str:
 
 def _of_the_checks(result: xr.Dataset) -> Iterator[str]:
     flags = doubt_flags(result)
-    counts = {text: np.count_nonzero(flags & kind) for kind, text in DOUBT_MEANINGS.items()}
-    n_twins = counts.pop(DOUBT_MEANINGS[Doubt.TWIN])
+    has_years = np.ravel(result.get("doubted_years", flags) > 0)
+    counts = {text: np.count_nonzero(flags[has_years] & k) for k, text in DOUBTS_OF_YEARS.items()}
+    n_twins, n_kept = (
+        np.count_nonzero(flags & Doubt.TWIN),
+        np.count_nonzero(flagged_and_kept(result)),
+    )
     if any(counts.values()):
         kinds = (
             f"{text} ({n:,} series)" if flags.size > 1 else text for text, n in counts.items() if n
@@ -67,6 +82,8 @@ def _of_the_checks(result: xr.Dataset) -> Iterator[str]:
             f"The finding {'keeps' if are_kept(result) else 'leaves out'} {n_years:,} doubted "
             f"year{'s' * (n_years != 1)}: {listed(kinds)}."
         )
+    if n_kept:
+        yield f"Flagged against other series, and kept, as it may be climate: {n_kept:,} series."
     if n_twins:
         yield f"Of the series, {n_twins:,} are the same throughout as another."
     if (factor := float(result.get("units_factor", np.nan))) > 0:
@@ -94,7 +111,7 @@ def _shared_steps(result: xr.Dataset) -> str:
     if "n_neighbours" not in result or "step_year" not in result:
         return ""
     is_abrupt = result["step_year"].notnull()
-    is_shared = is_abrupt & (result["n_neighbours"] > 0) & (result["doubted_years"] == 0)
+    is_shared = is_abrupt & (result["n_neighbours"] > 0) & result["doubt"].isin([0, Doubt.TWIN])
     if not (n := int(is_shared.sum())):
         return ""
     which = "No step stands"

@@ -11,6 +11,7 @@ from climrank.core.schema import Shape
 from climrank.outputs.decisions import reported_test
 from climrank.outputs.ensemble import as_ensemble
 from climrank.outputs.statement.comparison import LEAST_OF_A_YEAR, Compared
+from climrank.outputs.statement.doubted_years import flagged_and_kept
 from climrank.outputs.statement.projection import (
     Votes,
     on_the_change,
@@ -73,6 +74,8 @@ class Methods:
         sentences.append(f"A series needed {options['min_coverage']:.0%} of {steps}.")
         if "doubt" in result:
             sentences.append(_on_the_checks(result, options))
+        if "finding_gauges" in result:
+            sentences.append(_on_the_gauges(options))
         if has_finding:
             sentences += _on_the_amounts(view, options, "variance_factor" in result)
         elif reported_test(result) != "paper":
@@ -118,10 +121,21 @@ def _on_the_checks(result: xr.Dataset, options: dict[str, Any]) -> str:
     if result["n_neighbours"].any():
         against = ", and for steps against neighbouring gauges (after Alexandersson 1986)"
     fate = "kept" if options.get("keep_doubtful") else "left out of the test of yearly amounts"
-    outcome = f"doubted years were {fate}" if result["doubted_years"].any() else "none was found"
+    outcomes = [f"doubted years were {fate}"] if result["doubted_years"].any() else []
+    if flagged_and_kept(result).any():
+        outcomes.append("series that may differ from the others by climate were flagged and kept")
+    outcome = ", and ".join(outcomes) or "none was found"
     return (
         "Records were screened for implausible zeros, repeated stretches and jumps in scale"
         f"{against}; {outcome}."
+    )
+
+
+def _on_the_gauges(options: dict[str, Any]) -> str:
+    fate = "kept" if options.get("keep_doubtful") else "left out"
+    return (
+        "An area's yearly value was the mean of its gauges' departures from their own means, in "
+        f"years with at least half of them. Years that quality control doubted were {fate}."
     )
 
 

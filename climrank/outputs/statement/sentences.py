@@ -185,6 +185,8 @@ def _of_one(statement: Statement) -> Iterator[str]:
         yield f"It changes, but {_excuse(statement)} can explain that."
     else:
         yield f"{it} {_VERBS[change.outcome]} by {_rate(statement, estimate)}; {evidence}."
+        if statement.shape and not statement.steps_apart:
+            yield f"That change comes {statement.shape}."
     for step in filter(None, (apart.step for apart in statement.steps_apart)):
         way, size = _stepping(statement, step)
         yield f"Apart from any trend, the record steps {way} by {size} in {step.year}."

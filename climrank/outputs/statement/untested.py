@@ -55,4 +55,8 @@ def reasons(result: xr.Dataset) -> Array:
         found[is_lost] = "under two votes, or votes that are all the same"
     for status, reason in (of_status | {Status.OUTSIDE_REGION: ""}).items():
         found[np.ravel(result["status"] == status)] = reason
+    if "finding_gauges" in result:  # its finding does not rest on the means of the time steps
+        few = f"half of its gauges have data in under {needed} years ({remedy})"
+        found[:] = np.where(np.ravel(result["finding"].isnull()), few, "")
+        found[np.ravel(result["finding_gauges"] == 0)] = f"no gauge has {needed} years ({remedy})"
     return found

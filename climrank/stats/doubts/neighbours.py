@@ -1,4 +1,4 @@
-"""Gauges that step away from their neighbours. A step that those share is not the gauge's."""
+"""Gauges that step or drift away from their neighbours. What those share is not the gauge's."""
 
 from dataclasses import dataclass
 
@@ -21,9 +21,9 @@ _LEAST_T, _MORE_IF_FEW = 3.6, 8.0
 _LEAST_RATIO = 1.17
 _MORE_FOR_TWO = 1.4
 """There are far more ways to place two steps."""
-_MARGIN = 8.0
-"""In variances. A gauge has a trend of its own if a line fits it by so much better than one step,
-and two steps do not fit it by so much better than the line."""
+_MARGIN, _MARGIN_OF_TWO, _BEND = 8.0, 14.0, 4.0
+"""In variances. Steps that do not fit by so much better than a drift may be the gauge's own
+trend, which is for the finding to test. A drift is a line, or a parabola less _BEND."""
 _DRIEST, _DESERT = 0.15, 0.08
 """Years under this share of the mean count as that, or their logs would decide everything. A gauge
 with over that share of such years lies in a desert, where ratios mean nothing."""
@@ -38,6 +38,8 @@ class NeighbourSteps:
     """Of the gauge to its neighbours, after the step against before it."""
     apart: Mask
     """Shape (gauge, year): the years on another level than most."""
+    drifts: Mask
+    """Whether a gauge leaves its neighbours in a way that a smooth curve describes as well."""
 
 
 def candidates(positions: Floats) -> Ints:
@@ -67,16 +69,17 @@ def steps_against_neighbours(yearly: Floats, near: Ints) -> NeighbourSteps:
     shift, apart = np.full(len(logs), np.nan), np.zeros(logs.shape, bool)
     nearest, course = np.full((len(logs), _MOST), -1), np.full(logs.shape, np.nan)
     _against_neighbours(logs, near, nearest, course)
-    edges = np.zeros((len(logs), 2), np.int64)
-    _likeliest_steps(course, edges)
+    edges, (is_abrupt, drifts) = np.zeros((len(logs), 2), np.int64), np.zeros((2, len(logs)), bool)
+    _likeliest_steps(course, edges, is_abrupt)
     is_compared = np.isfinite(course).sum(axis=1) >= _FEWEST_YEARS
     n_neighbours[is_compared] = (nearest[is_compared] >= 0).sum(axis=1)
     for gauge in np.flatnonzero(edges[:, 0]):
         others = logs[nearest[gauge][nearest[gauge] >= 0]]
         found = _confirmed(course[gauge], logs[gauge] - others, edges[gauge])
-        if found is not None:
+        drifts[gauge] = found is not None and not is_abrupt[gauge]
+        if found is not None and is_abrupt[gauge]:
             first_after[gauge], shift[gauge], apart[gauge] = found
-    return NeighbourSteps(n_neighbours, first_after, np.exp(shift), apart)
+    return NeighbourSteps(n_neighbours, first_after, np.exp(shift), apart, drifts)
 
 
 def _confirmed(course: Floats, gaps: Floats, edges: Ints) -> tuple[int, float, Mask] | None:
@@ -151,10 +154,10 @@ def _against_neighbours(logs: Floats, near: Ints, nearest: Ints, course: Floats)
 
 
 @compiled
-def _likeliest_steps(course: Floats, edges: Ints) -> None:
+def _likeliest_steps(course: Floats, edges: Ints, is_abrupt: Mask) -> None:
     """Alexandersson's (1986) test, for one step and for two. Write the first years after them.
 
-    One step is written twice, and none as zeros.
+    One step is written twice, and none as zeros. `is_abrupt` says if they clearly beat a drift.
     """
     x, sums = np.empty(course.shape[1]), np.zeros(course.shape[1] + 1)
     years = np.empty(course.shape[1], np.int64)
@@ -170,10 +173,15 @@ def _likeliest_steps(course: Floats, edges: Ints) -> None:
         highest = x[:n].max()
         x[top] = x[bottom] = highest
         x[bottom] = x[:n].min()
-        mean, total, along_time = x[:n].mean(), 0.0, 0.0
+        mean, total, middle = x[:n].mean(), 0.0, years[:n].mean()
+        along_line = along_bend = t2 = t3 = t4 = 0.0
         for i in range(n):
-            sums[i + 1] = sums[i] + x[i] - mean
-            total, along_time = total + (x[i] - mean) ** 2, along_time + (x[i] - mean) * i
+            own, t = x[i] - mean, years[i] - middle
+            sums[i + 1], total = sums[i] + own, total + own**2
+            along_line, along_bend = along_line + own * t, along_bend + own * t**2
+            t2, t3, t4 = t2 + t**2, t3 + t**3, t4 + t**4
+        of_line = along_line**2 / t2
+        of_bend = (along_bend - along_line * t3 / t2) ** 2 / (t4 - t2**2 / n - t3**2 / t2)
         of_one, of_two, split, first, second = 0.0, 0.0, 0, 0, 0
         for i in range(_EDGE, n - _EDGE + 1):
             before = sums[i] ** 2 / i
@@ -183,14 +191,16 @@ def _likeliest_steps(course: Floats, edges: Ints) -> None:
                 gain = before + (sums[j] - sums[i]) ** 2 / (j - i) + sums[j] ** 2 / (n - j)
                 if gain > of_two:
                     of_two, first, second = gain, i, j
-        of_line, least_t = along_time**2 * 12 / (n**3 - n), _LEAST_T + _MORE_IF_FEW / n
+        least_t = _LEAST_T + _MORE_IF_FEW / n
         variance = (total - of_two) / (n - 3)
-        is_clear = (
-            of_two > max((least_t + _MORE_FOR_TWO) ** 2, of_line / variance + _MARGIN) * variance
-        )
-        if is_clear and of_two - of_one > least_t**2 * variance:
-            edges[gauge, 0], edges[gauge, 1] = years[first], years[second]
+        are_two = of_two > (least_t + _MORE_FOR_TWO) ** 2 * variance
+        are_two &= of_two - of_one > least_t**2 * variance
+        of_drift = of_line + max(of_bend - _BEND * variance, 0)
+        if are_two and of_two - of_drift > _MARGIN_OF_TWO * variance:
+            edges[gauge, 0], edges[gauge, 1], is_abrupt[gauge] = years[first], years[second], True
             continue
         variance = (total - of_one) / (n - 2)
-        if of_one > max(least_t**2 * variance, of_line - _MARGIN * variance):
+        if of_one > least_t**2 * variance:
             edges[gauge, 0] = edges[gauge, 1] = years[split]
+            of_drift = of_line + max(of_bend - _BEND * variance, 0)
+            is_abrupt[gauge] = of_one - of_drift > _MARGIN * variance

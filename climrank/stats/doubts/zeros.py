@@ -1,5 +1,7 @@
 """Runs of zeros that a series' own climate makes implausible."""
 
+import math
+
 import numpy as np
 
 from climrank.core.arrays import Floats, Ints, Mask
@@ -14,6 +16,8 @@ _SURPRISE_OF_A_YEAR = 3.0
 _FEWEST_WET_YEARS = 8
 _SELDOM, _ODD_MONTHS = 0.3, 3
 """A run with so many months that are dry in under that share of the years says nothing of them."""
+_TRACE = 0.01
+"""Of a usual year. Interpolation from far gauges leaves such amounts among the zeros."""
 _SURELY_WET = 15.0
 """mm. A month that never was dry may be so once in n years, but more rarely if it gets more."""
 _STEADY, _STEADY_IF_MONTHLY = 7.0, 10.0
@@ -40,7 +44,31 @@ def implausible_zeros(means: Floats, yearly: Floats, months: Months, to_mm: floa
         2 * (yearly[rows] == 0).sum(axis=1, keepdims=True), _FEWEST_WET_YEARS
     )
     out[rows] |= is_steady & is_mostly_wet & (yearly[rows] == 0)
+    for row in rows[(yearly[rows] == 0).sum(axis=1) > 1]:
+        out[row] |= _runs_of_years(yearly[row])
     return out
+
+
+def _runs_of_years(yearly: Floats) -> Mask:
+    """Mark runs of dry years that are too long to be a desert's dry years, falling by chance.
+
+    The longest is judged first, and then the next without it. A run of mere traces is no run of
+    zeros, but a jump in scale.
+    """
+    marked = np.zeros(len(yearly), bool)
+    while (yearly >= _TRACE).sum() >= _FEWEST_WET_YEARS:
+        known = np.flatnonzero((yearly >= 0) & ~marked)
+        is_dry = yearly[known] < _TRACE
+        starts, ends = np.flatnonzero(np.diff(np.r_[False, is_dry, False])).reshape(-1, 2).T
+        if not len(starts):
+            break
+        n, n_dry, longest = len(known), int(is_dry.sum()), (ends - starts).argmax()
+        k = len(run := known[starts[longest] : ends[longest]])
+        surprise = math.log(math.comb(n, k)) - math.log((n - n_dry + 1) * math.comb(n_dry, k))
+        if surprise < _SURPRISE or n_dry - k >= _SELDOM * (n - k) or np.median(yearly[run]):
+            break
+        marked[run] = True
+    return marked
 
 
 @compiled
