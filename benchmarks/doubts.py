@@ -96,6 +96,10 @@ def step(rain, row, rng):
     rain[row, rng.integers(1979, 2004) <= YEAR] *= rng.choice([0.7, 1.3])
 
 
+def own_trend(rain, row, rng):
+    rain[row] *= 1 + rng.choice([-0.4, 0.4]) * np.linspace(-0.5, 0.5, len(DAYS))
+
+
 FAULTS = {
     "1–3 years of zeros": zeros,
     "a year copied": copied,
@@ -103,6 +107,7 @@ FAULTS = {
     "weekend sums": weekends,
     "other units": scale,
     "a step of 30%": step,
+    "no fault: its own trend of 40%": own_trend,
 }
 
 
@@ -112,15 +117,15 @@ def doubted(rain, is_monthly):
     field = xr.DataArray(field.values, field.coords, name="pr", attrs={"units": "mm"})
     if is_monthly:
         field = field.resample(time="MS").sum().assign_attrs(units="mm/month")
-    return climrank.trend_test(field.round(1)).doubt.to_numpy() > 0
+    return climrank.trend_test(field.round(1)).doubted_years.to_numpy() > 0
 
 
 def measure(climate, n_networks, seed):
-    """A tenth of each network's gauges get one fault each."""
+    """Three of each network's gauges get each fault."""
     rng, found = np.random.default_rng(seed), defaultdict(list)
     for _ in range(n_networks):
         clean = network(climate, rng)
-        faulty, rows = clean.copy(), 2 * rng.choice(len(clean) // 2, 18, replace=False)
+        faulty, rows = clean.copy(), 2 * rng.choice(len(clean) // 2, 3 * len(FAULTS), replace=False)
         for row, plant in zip(rows, 3 * list(FAULTS.values()), strict=True):
             plant(faulty, row, rng)
         for is_monthly in (False, True):
@@ -149,7 +154,7 @@ def main():
         for step in ("days", "months")
         if (name, step) != ("weekend sums", "months")
     ]
-    publish(table(["doubted", "in", *CLIMATES], rows), "doubts.md", "doubts", arguments.write)
+    publish(table(["loses years", "in", *CLIMATES], rows), "doubts.md", "doubts", arguments.write)
 
 
 if __name__ == "__main__":

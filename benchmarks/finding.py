@@ -1,4 +1,4 @@
-"""Calibration of the finding: python -m benchmarks.finding.
+"""Further checks of the finding: python -m benchmarks.finding.
 
 Maps are synthetic, with the spatial dependence of real ones: each year is a random mixture of a
 real map's years. CLIMRANK_TEST_DATA must name the folder of real files.
@@ -13,16 +13,14 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from scipy import linalg, stats
+from scipy import linalg
 from threadpoolctl import threadpool_limits
 
 import climrank
-from benchmarks import calibration
-from benchmarks.maps import DAILY, YEARLY, control_windows
+from benchmarks.maps import YEARLY, control_windows
 from benchmarks.publish import table
 
 SEED = 20_261
-"""The method's constants were chosen on seeds 0 and 1."""
 YEARS = 45
 REAL_MAPS = (
     "grids/cpc_daily_ne_brazil",
@@ -30,11 +28,6 @@ REAL_MAPS = (
     "observed/awap_2.5deg_monthly.nc",
     "grids/pr_mon_IPSL-CM6A-LR_*.nc",
 )
-SHAPES = {
-    "a line": lambda t, rng: t,
-    "a late change": lambda t, rng: np.maximum(t - 0.6, 0) / 0.4,
-    "a step": lambda t, rng: 1.0 * (t > rng.uniform(0.3, 0.7)),
-}
 
 
 def folder():
@@ -85,10 +78,6 @@ def rejections(result):
 
 
 def no_change(i, rng, kind, years):
-    if kind in DAILY:
-        mixer = real_map(i % len(REAL_MAPS))[0].astype("f4")
-        field, index = calibration.simulate(DAILY[kind], years, len(mixer), rng, mixer)
-        return rejections(climrank.trend_test(field, index))
     return rejections(finding_of(noise(i, kind, years, rng), rng))
 
 
@@ -103,28 +92,10 @@ def ensembles():
     return found
 
 
-def ensemble_windows(i, rng, years):
-    """A map is 100 windows of one model, each of any member and from any year."""
-    members = ensembles()[i % len(ensembles())]
-    starts = rng.integers(members.shape[1] - years + 1, size=100)
-    windows = members[rng.integers(len(members), size=(100, 1)), starts[:, None] + np.arange(years)]
-    found = {"level": rejections(finding_of(windows))["level"]}
-    return found | {"Mann-Kendall": np.mean(climrank.mann_kendall(windows).pvalue <= 0.05)}
-
-
 def control_run(i, rng, years):
     """A map is one model's windows, ten years apart, from any first year."""
     runs = list(control_windows(folder(), years, first_year=i // 4 % 10).values())
     return {"level": rejections(climrank.trend_test(*runs[i % len(runs)]))["level"]}
-
-
-def change(i, rng, shape):
-    course = SHAPES[shape](np.linspace(0, 1, YEARS), rng)
-    values = noise(i, "white", YEARS, rng) + rng.choice([1.5, 2]) * pattern(i, rng) * course
-    result = finding_of(values)
-    theirs = stats.false_discovery_control(climrank.mann_kendall(values).pvalue) <= 0.05
-    found = result.finding != 0
-    return {"ours": found.mean(), "theirs": theirs.mean(), "abrupt": (result.finding == 2).mean()}
 
 
 def weak_and_wide(i, rng):
@@ -164,14 +135,12 @@ def main():
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
     few, many = arguments.maps, 4 * arguments.maps
-    nulls = {f"{kind}, {YEARS} years": (no_change, many, kind, YEARS) for kind in YEARLY}
-    nulls |= {
-        f"{k}, {y} years": (no_change, few, k, y) for k in ("white", "decadal") for y in (30, 140)
+    nulls = {
+        f"{k}, {y} years": (no_change, many, k, y)
+        for k in ("white", "decadal")
+        for y in (15, 30, 140)
     }
-    nulls |= {f"{kind}, 30 years": (no_change, few, kind, 30) for kind in DAILY}
-    real = {f"large ensembles, {y} years": (ensemble_windows, few, y) for y in (30, 45, 70, 140)}
-    real |= {f"control runs, {y} years": (control_run, 40, y) for y in (30, 45, 140)}
-    changes = {shape: (change, 2 * few, shape) for shape in SHAPES}
+    real = {f"control runs, {y} years": (control_run, 40, y) for y in (30, 45, 140)}
     intervals = {
         "white": (sizes, few, "white", False),
         "white, skewed": (sizes, few, "white", True),
@@ -189,11 +158,7 @@ def main():
         ),
         "Real model rain with no forced change, series with p ≤ 0.05:": (
             real,
-            {"level": "finding", "Mann-Kendall": "Mann-Kendall"},
-        ),
-        "Share of the series found under the FDR, on white noise:": (
-            changes,
-            {"ours": "finding", "abrupt": "of all, as abrupt", "theirs": "Mann-Kendall"},
+            {"level": "finding"},
         ),
         "A weak line everywhere, on white noise:": (
             wide,

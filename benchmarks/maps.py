@@ -20,6 +20,7 @@ SERIES = 200
 LENGTHS = (30, 45, 140)
 YEARLY = {
     "white": lambda lag: 1.0 * (lag == 0),
+    "AR(1) 0.4": lambda lag: 0.4**lag,
     "AR(1) 0.5": lambda lag: 0.5**lag,
     "decadal": lambda lag: 0.8 * (lag == 0) + 0.2 * 0.8**lag,
     "long memory": lambda lag: ((lag + 1) ** 1.4 - 2 * lag**1.4 + abs(lag - 1) ** 1.4) / 2,

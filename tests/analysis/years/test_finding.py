@@ -6,6 +6,7 @@ import xarray as xr
 
 import climrank
 from benchmarks import finding as calibration
+from benchmarks import overview
 from benchmarks.maps import Case, simulate
 from climrank import ClimrankWarning, trend_test
 from climrank.analysis.options import Settings
@@ -286,11 +287,27 @@ def test_cpcs_break_is_seen_in_state_means(real):
 
 
 def test_level_and_power_on_maps_like_real_ones(real):
-    """A quick version of benchmarks/finding.py, with room for its few maps' chance."""
-    assert calibration.measure(calibration.no_change, 24, "decadal", 45)["level"] < 0.1
+    """A quick version of the calibration, with room for its few maps' chance."""
+    assert calibration.measure(overview.no_change, 24, "decadal swings")["finding"] < 0.11
+    gappy = calibration.measure(overview.no_change, 24, "Chile's gauges and gaps")
+    assert max(gappy["finding"], gappy["maps, finding"]) < 0.09
     assert calibration.measure(calibration.control_run, 8, 30)["level"] < 0.07
-    late = calibration.measure(calibration.change, 16, "a late change")
-    assert late["ours"] > 0.7 * late["theirs"]
+    late = calibration.measure(overview.change, 16, "real maps, shuffled", "a late change")
+    assert late["finding"] > 0.7 * late["Mann-Kendall"]
+
+
+@ignores_warnings
+def test_real_verdicts_survive_one_more_year_or_place(real):
+    soi = climrank.read_index(real / "indices/cru_soi.dat")
+    awap = climrank.open_field(real / "observed/awap_2.5deg_monthly.nc", period="1950/2006").load()
+    unchecked = awap.rename("x").drop_attrs()  # the known counts leave no year out
+    ends = (unchecked.sel(time=slice(str(year))) for year in (2004, 2005, 2006))
+    assert [int(abs(trend_test(field, soi).finding).sum()) for field in ends] == [27, 23, 25]
+
+    countries = climrank.open_field(next(real.glob("observed/GPCC*"))).load()
+    found, others = (trend_test(f).finding for f in (countries, countries.drop_sel(iso="GIN")))
+    assert (found.sel(iso=["RUS", "CAN", "GIN"]) == [1, 1, 2]).all()
+    assert (abs(found - others) > 0).sum() <= 1
 
 
 def test_a_steep_line_in_a_short_record_is_no_step():
