@@ -10,6 +10,7 @@ import pytest
 
 import climrank
 from tests import samples
+from tests.analysis.years.test_period import STAGGERED, gauges
 
 ROOT = Path(__file__).parent.parent
 README = (ROOT / "README.md").read_text(encoding="utf-8")
@@ -63,3 +64,18 @@ def test_the_public_api_is_documented():
     for name in set(climrank.__all__) - {"__version__"}:
         assert getattr(climrank, name).__doc__
         assert name in page
+
+
+@pytest.mark.filterwarnings("ignore::climrank.core.errors.ClimrankWarning")
+def test_the_recipe_recomputes_a_gauge_with_gaps_doubts_and_years_before_the_period(here):
+    (recipe,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/finding.md").read_text("utf-8"), re.S
+    )
+    assert len(recipe.splitlines()) <= 20
+    rain = gauges(*STAGGERED)
+    rain[0, 480:504], rain[0, 600:640] = 0, float("nan")
+    options = {"soi": samples.index(1900), "step_at": 2000, "no_maps": True}
+    result = climrank.run(input=rain, scenario="mine", **options)["mine"]
+    assert (result.finding_first_year[0], result.doubted_years[0]) == (1971, 2)
+    exec(recipe, scope := {})
+    assert scope["p"] == pytest.approx(float(result.finding_p_value[0]), rel=1e-9)

@@ -14,14 +14,19 @@ import warnings
 from contextlib import chdir, redirect_stdout
 from pathlib import Path
 
+import numpy as np
+from matplotlib.figure import Figure
 from PIL import Image
+from scipy.stats import rankdata
 
 import climrank
 from benchmarks.publish import DOCS, publish, table
+from climrank.core.schema import NOISE_KINDS
 from climrank.outputs.figures import layers
 from climrank.outputs.figures.figure import save
 from climrank.outputs.figures.look import Look
 from climrank.outputs.figures.panels import draw
+from climrank.outputs.store import read_series
 from climrank.pipelines.cli import execute
 from climrank.study.options import RunOptions
 from climrank.study.studyfile import Study
@@ -93,6 +98,47 @@ def draw_story():
     keep("story.png")
 
 
+def draw_method():
+    """The picture of docs/finding.md."""
+    at = {"lat": -21.0, "lon": 130.5}
+    place = climrank.open_result("maps/summer.nc").sel(at)
+    series = read_series(Path("maps/summer.nc")).sel(at).dropna("year", subset=["amount"])
+    years, factor = series.year.values, json.loads(place.yearly_units)["factor"]
+    ranks, index = rankdata(series.amount), rankdata(series.amount_index[0])
+    index, decades = index - index.mean(), (years - years.mean()) / 10
+    level, slope, effect = np.linalg.lstsq(np.c_[years**0, decades, index], ranks)[0]
+    lags, shares = (
+        np.arange(1, 11),
+        (series.noise_weight * series.noise_fraction).sum("noise_fraction"),
+    )
+    kinds = [
+        decay**lags * np.cos(2 * np.pi * lags / period) for decay, period in NOISE_KINDS.values()
+    ]
+
+    figure = Figure(figsize=(10, 3), layout="constrained")
+    rain, ranked, noise = figure.subplots(1, 3, width_ratios=[4, 4, 3])
+    size = factor * float(place.finding_slope)
+    for ax, values, line in (
+        (rain, factor * series.amount, factor * float(series.amount.median()) + size * decades),
+        (ranked, ranks - effect * index, level + slope * decades),
+    ):
+        ax.plot(years, values, "o", c="#444444", ms=2.5)
+        ax.plot(years, line, c="#0072B2")
+    noise.bar(lags, shares.values @ kinds, color="#444444")
+    rain.set(ylabel="mm in December–February")
+    ranked.set(ylabel="rank, less the SOI's part")
+    noise.set(xlabel="lag in years", ylabel="correlation", xticks=lags[1::2])
+    titles = (
+        f"The rain at 21°S 130.5°E: {size:+.0f} mm a decade",
+        f"Its ranks: p = {float(place.finding_p_value):.4f}",
+        f"All places: variance × {float(place.variance_factor):.2f}",
+    )
+    for ax, title in zip(figure.axes, titles, strict=True):
+        ax.set_title(title, loc="left", fontsize=10)
+        ax.spines[["top", "right"]].set_visible(False)
+    figure.savefig(DOCS / "pictures/finding.png", dpi=150)
+
+
 def publish_counts():
     rows = []
     for name, scenario in Study.load(RunOptions()).scenarios.items():
@@ -115,7 +161,10 @@ def main(names):
                 keep(picture)
             if page.suffix == ".ipynb":
                 store_outputs(page, printed)
-            {"grid": draw_story, "paper": publish_counts}.get(name, lambda: None)()
+            for step in {"grid": [draw_story, draw_method], "paper": [publish_counts]}.get(
+                name, []
+            ):
+                step()
 
 
 if __name__ == "__main__":

@@ -73,7 +73,7 @@ def finding_variables(
         coarser_grid=_coarser_grid(table, places, areas, rules) if is_diffuse else np.nan,
     )
     if periods is not None:
-        variables |= change_variables(table, found, periods)
+        variables |= change_variables(table, found, rules, periods)
     regional_mean = table.group_means(np.zeros(len(table), np.int64), areas)
     alone = Rules(rules.scoring, 1 - found.confidence, found.confidence, MIN_YEARS)
     return Found(variables | _of_region(regional_mean, alone, periods), found.noise.weights)
@@ -103,7 +103,7 @@ def _of_region(mean: YearTable, rules: Rules, periods: TwoPeriods | None) -> dic
         region_first_year=first,
         region_last_year=last,
     )
-    return variables if periods is None else variables | region_change(mean, found, periods)
+    return variables if periods is None else variables | region_change(mean, found, rules, periods)
 
 
 def _years_used(table: YearTable) -> Floats:

@@ -323,6 +323,8 @@ def test_the_change_between_periods_has_the_same_noise():
         variance = factor * (contrast @ contrast) * plain.gls(s.amounts, cubic).rss / (s.length - 4)
         limits = stats.t.interval(0.95, df, contrast @ s.amounts, np.sqrt(variance))
         close([result.change_low[i], result.change_high[i]], limits, "limits")
+    adjusted = run(field, [yearly(40, 1, rho=0.9)[:, 0]], change="1951/1965:1976/1990")
+    close(adjusted.change_low, result.change_low, "with an index")
 
 
 @pytest.mark.parametrize("scores", ["wilcoxon", "normal"])
