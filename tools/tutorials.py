@@ -100,7 +100,7 @@ def draw_story():
 
 def draw_method():
     """The picture of docs/finding.md."""
-    at = {"lat": -21.0, "lon": 130.5}
+    at = {"lat": -13.5, "lon": 130.5}
     place = climrank.open_result("maps/summer.nc").sel(at)
     series = read_series(Path("maps/summer.nc")).sel(at).dropna("year", subset=["amount"])
     years, factor = series.year.values, json.loads(place.yearly_units)["factor"]
@@ -129,7 +129,7 @@ def draw_method():
     ranked.set(ylabel="rank, less the SOI's part")
     noise.set(xlabel="lag in years", ylabel="correlation", xticks=lags[1::2])
     titles = (
-        f"The rain at 21°S 130.5°E: {size:+.0f} mm a decade",
+        f"Rain at 13.5°S 130.5°E: {size:+.0f} mm a decade",
         f"Its ranks: p = {float(place.finding_p_value):.4f}",
         f"All places: variance × {float(place.variance_factor):.2f}",
     )

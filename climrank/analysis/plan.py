@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import cast
@@ -290,14 +291,16 @@ def make_plan(
 
 
 def _source_gauges(field: xr.DataArray, time: xr.DataArray) -> SourceGauges | None:
-    """The caller may have chosen some of the steps since, or corrected the units."""
+    """The caller may have chosen some steps or areas since. If the values are new, they stand."""
     source: SourceGauges | None = field.encoding.get(SOURCE_GAUGES)
-    if source is None or "area" not in field.coords or time.dims[0] not in source.field.dims:
+    if source is None:
         return None
-    steps = source.field.get_index(time.dims[0]).get_indexer(field.get_index(time.dims[0]))
-    if (steps < 0).any() or not set(field["area"].values.flat) <= set(source.inside):
-        return None
-    return replace(source, field=source.field.isel({time.dims[0]: steps}).assign_attrs(field.attrs))
+    steps = {time.dims[0]: time.to_numpy()}
+    with suppress(KeyError, ValueError):
+        as_read = source.means.sel(steps).sel(area=field["area"].to_numpy())
+        if as_read.transpose(*field.dims).variable.equals(field.variable):
+            return replace(source, field=source.field.sel(steps).assign_attrs(field.attrs))
+    return None
 
 
 def _within_record(periods: TwoPeriods, years: Ints, steps: list[int]) -> TwoPeriods:

@@ -36,6 +36,8 @@ class SourceGauges:
     field: xr.DataArray
     inside: dict[str, Mask]
     """For each area, which gauges it holds."""
+    means: xr.DataArray
+    """The areas' values as they were read."""
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,8 @@ def tested_difference(a: Record, b: Record) -> tuple[xr.Dataset, xr.Dataset]:
     records = apply_kernel(whole_series(field, plan), plan)
     results = from_structured(records.data, plan.untested(0))
     whole = whole_map(results, None, plan)
+    assert whole.usable is not None
+    first, second = (side.where(whole.usable.period) for side in (first, second))
     is_tested = ~np.isnan(whole.variables["finding"])
     found = whole.variables | _agreement(first, second, is_tested, scale.units)
     del found["finding_mean"]  # percentages are of the second record's

@@ -52,10 +52,11 @@ class Averaging:
         if field.ndim > 2:
             raise InputError("--areas takes one series for each gauge. Select one member or level.")
         gauges, encoding = field.compute(), field.encoding
-        averaged = self._averaged(gauges, piece_bytes).chunk()
+        means = self._averaged(gauges, piece_bytes).drop_encoding()
         inside = dict(zip(self.target["area"].values, self.weights.toarray() > 0, strict=True))
-        averaged.encoding = encoding | {SOURCE_GAUGES: SourceGauges(gauges, inside)}
-        return averaged if field.chunks else averaged.compute()
+        averaged = means.chunk() if field.chunks else means.copy()
+        averaged.encoding = encoding | {SOURCE_GAUGES: SourceGauges(gauges, inside, means)}
+        return averaged
 
     def _averaged(self, field: xr.DataArray, piece_bytes: int) -> xr.DataArray:
         (time,) = time_coordinate(field).dims

@@ -92,6 +92,13 @@ class Layer:
     """If `result` is an ensemble's view, what it was taken from."""
 
     @property
+    def tested(self) -> list[Subject]:
+        """The subjects, with the years of this layer's test."""
+        return [
+            subject.of_named_tests if self.is_of_steps else subject for subject in self.subjects
+        ]
+
+    @property
     def series(self) -> str:
         words = ((s.steps if self.is_of_steps else s.amounts) + s.runs for s in self.subjects)
         return " and ".join(dict.fromkeys(words))

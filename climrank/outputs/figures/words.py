@@ -86,7 +86,7 @@ def _own_labels(layers: list[Layer]) -> list[str]:
 def _of_one(layer: Layer, look: Look) -> Words:
     if look.labels is not None:
         panel_labels([""], look)
-    phrases = ([s.years for s in layer.subjects], [s.adjustment for s in layer.subjects])
+    phrases = ([s.years for s in layer.tested], [s.adjustment for s in layer.subjects])
     parts = [layer.series, *(" or ".join(dict.fromkeys(own)) for own in phrases)]
     subject = ", ".join(filter(None, parts))
     title = [capital(layer.lead + subject) + emissions(layer.subjects), layer.how]
@@ -97,7 +97,7 @@ def _of_one(layer: Layer, look: Look) -> Words:
 
 
 def _of_several(layers: list[Layer], look: Look, with_tallies: bool) -> Words:
-    first, subjects = layers[0], [layer.subjects[0] for layer in layers]
+    first, subjects = layers[0], [layer.tested[0] for layer in layers]
     labels = panel_labels(_own_labels(layers), look)
     subject, rest = shared_subject(subjects, [layer.series for layer in layers], labels)
     title = capital(first.lead + subject) + emissions(subjects)

@@ -171,8 +171,13 @@ def is_far_more(more: int, fewer: int, tested: int) -> bool:
     return more >= 1.25 * fewer and more - fewer >= min(max(0.1 * tested, 2), tested) > 0
 
 
-def difference(result: xr.Dataset, test: TestName, counts: dict[TestName, Counts]) -> str:
-    """Say why the paper's test and the finding differ, if they differ much."""
+def difference(
+    result: xr.Dataset, test: TestName, counts: dict[TestName, Counts], years: str
+) -> str:
+    """Say why the paper's test and the finding differ, if they differ much.
+
+    `years` are the paper's test's, if they are not the finding's.
+    """
     if test == "paper":
         return ""
     paper, found = counts["paper"], counts[test]
@@ -187,6 +192,8 @@ def difference(result: xr.Dataset, test: TestName, counts: dict[TestName, Counts
         return f"The paper's test has the other sign{where}, because {_FREQUENCY}."
     else:
         return ""
+    if years:
+        causes = [f"it takes whole records within {years}", *causes[:1]]
     if paper.tested > 1:
         one = f"rejects at {paper.rejected:,} {places_noun(result)}"
     return f"The paper's test {one}, because {joined(causes, ', and because ')}."

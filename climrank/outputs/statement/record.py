@@ -167,7 +167,7 @@ def statement_of(whole: xr.Dataset) -> Statement:
             *(votes.doubts(confidence) if votes else ()),
         ],
         n_resting_on_doubt=int(rests_on_doubt(result).sum()),
-        difference="" if votes else difference(result, test, counts),
+        difference="" if votes else difference(result, test, counts, subject.years_of_steps),
         methods=Methods.of(whole),
         votes=votes,
         between_periods=PeriodChange.of(result),
@@ -191,7 +191,7 @@ def shape_in_words(result: xr.Dataset) -> str:
 
 
 def _region_years(result: xr.Dataset, subject: Subject) -> str:
-    if "region_first_year" not in result:
+    if "region_first_year" not in result or result["region_slope"].isnull():
         return ""
     years = f"{result['region_first_year']:.0f}–{result['region_last_year']:.0f}"
     return "" if years == subject.years else years

@@ -70,11 +70,14 @@ def mann_kendall(statement: Statement) -> str:
     counts = statement.counts["mann-kendall"]
     slope = f"{number(estimate.slope, True)} {statement.units}".strip() + " per decade"
     noun = "series" if statement.votes else statement.noun
+    name = "Mann-Kendall"
+    if statement.subject.of_named_tests.years != statement.subject.years:
+        name += f", on whole records within {statement.subject.years_of_steps}"
     if counts.tested == 1:
         slope += f" ({interval(estimate)})"
-        return f"Mann-Kendall: {p_equals(estimate.p_value)}; Sen's slope {slope}."
+        return f"{name}: {p_equals(estimate.p_value)}; Sen's slope {slope}."
     return (
-        f"Mann-Kendall: {counts.rising:,} of {_counted(counts.tested, noun)} rise and "
+        f"{name}: {counts.rising:,} of {_counted(counts.tested, noun)} rise and "
         f"{counts.falling:,} fall at the {100 * counts.level:g}% level. Over all of them, the "
         f"median has {p_equals(estimate.p_value)} and a Sen's slope of {slope}."
     )

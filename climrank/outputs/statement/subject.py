@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import xarray as xr
 
@@ -39,7 +39,7 @@ class Subject:
     runs: str = ""
     """For an ensemble, such as " in 17 runs of 12 models"."""
     years_of_steps: str = ""
-    """An ensemble's members may have more years than they share."""
+    """Those of the named tests, if they have more: members, or gauges, each have their own."""
 
     @classmethod
     def of(cls, result: xr.Dataset) -> "Subject":
@@ -69,7 +69,7 @@ class Subject:
             season=season,
             scenario=str(result.attrs.get("scenario", "")),
             runs=f" in {votes.runs}" if (votes := Votes.of(result)) else "",
-            years_of_steps=years_tested(result) if votes else "",
+            years_of_steps=years_tested(result) if votes else _further_years(result),
         )
 
     @classmethod
@@ -86,15 +86,20 @@ class Subject:
             compared=compared,
             agreement=agreement(result),
             percent_note=percent_note(result),
+            years_of_steps=_further_years(result),
         )
 
     @property
     def is_total(self) -> bool:
         return self.measure in ("Total", "Mean")
 
+    @property
+    def of_named_tests(self) -> "Subject":
+        return replace(self, years=self.years_of_steps or self.years)
+
     def words(self, of_steps: bool = False) -> str:
         """Such as "yearly precipitation, 1961–2100, adjusted for SOI"."""
-        years = self.years_of_steps if of_steps and self.years_of_steps else self.years
+        years = (self.of_named_tests if of_steps else self).years
         return f"{self.steps if of_steps else self.amounts}{self.runs}, {years}, {self.adjustment}"
 
 
@@ -103,6 +108,19 @@ def _years(result: xr.Dataset) -> str:
     if "finding_first_year" not in result or not result["finding_first_year"].count():
         return years_tested(result)
     return f"{result['finding_first_year'].min():.0f}–{result['finding_last_year'].max():.0f}"
+
+
+def _further_years(result: xr.Dataset) -> str:
+    """Return the named tests' years, if they go over a part year beyond the finding's."""
+    if "finding_first_year" not in result or "first_year" not in result:
+        return ""
+    first, last = result["first_year"].min(), result["last_year"].max()
+    is_more = first < result["finding_first_year"].min() - 1
+    return (
+        f"{first:.0f}–{last:.0f}"
+        if is_more | (last > result["finding_last_year"].max() + 1)
+        else ""
+    )
 
 
 def _quantity(result: xr.Dataset, variable: str) -> str:

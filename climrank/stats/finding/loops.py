@@ -93,7 +93,7 @@ def generalised_squares(
                     sums[k] = 1
 
     def whiten(series: Floats, column: int) -> None:
-        """Also take out the columns before it, and leave its sum of squares in `sums`."""
+        """Leave in `sums` the sum of squares that the columns before it do not explain."""
         for k in range(m):
             x[k] = y[k] = sums[k] = 0
         for year in range(n_years):
@@ -105,18 +105,18 @@ def generalised_squares(
                 x[k] = ahead + gains[year, 0, k] * surprise
                 y[k] = aside + gains[year, 1, k] * surprise
                 white[column, year, k] = surprise * gains[year, 2, k]
+                sums[k] += (surprise * gains[year, 2, k]) ** 2
         for earlier in range(column):
             for k in range(m):
                 x[k] = 0
             for year in range(n_years):
                 for k in range(m):
                     x[k] += white[column, year, k] * white[earlier, year, k]
-            for year in range(n_years):
+            for k in range(m):
+                sums[k] -= x[k] ** 2
+            for year in range(n_years if column < n_columns else 0):  # later columns build on it
                 for k in range(m):
                     white[column, year, k] -= x[k] * white[earlier, year, k]
-        for year in range(n_years):
-            for k in range(m):
-                sums[k] += white[column, year, k] ** 2
 
     design = -1
     for row in rows:

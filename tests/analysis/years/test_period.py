@@ -2,6 +2,7 @@
 
 import json
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
@@ -57,6 +58,32 @@ def test_staggered_gauges_get_the_period_with_the_most_gauge_years():
     assert (
         "Not tested at g8: under 35 years that are at least half full (lower --min-years)" in words
     )
+
+
+@quietly
+def test_the_named_tests_are_told_with_their_own_years():
+    result = trend_test(gauges(*STAGGERED), mann_kendall="original")
+    assert "Mann-Kendall, on whole records within 1941–2020: " in said(result)
+    for plot, years in (
+        (climrank.plot_finding, "1971–2020"),
+        (climrank.plot_rejections, "1941–2020"),
+    ):
+        figure = plot(result).figure
+        assert years in " ".join(text.get_text() for text in figure.findobj(plt.Text))
+        plt.close(figure)
+
+
+@quietly
+def test_a_comparison_is_of_one_period_throughout(here):
+    first = gauges(*STAGGERED)
+    second = first * np.random.default_rng(1).normal(1, 0.05, first.shape)
+    second[:, :240] *= 1.1
+    a, b = (
+        climrank.run(input=f, **RUN | {"scenario": n})[n] for n, f in (("a", first), ("b", second))
+    )
+    result = climrank.compare(a, b)
+    assert result.finding_first_year[0] == 1971
+    assert result.ratio[0] == pytest.approx(1, abs=0.01)
 
 
 def test_a_period_that_is_given_stands(here):

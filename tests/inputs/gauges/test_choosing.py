@@ -141,6 +141,8 @@ def test_area_means_of_an_open_field_and_of_some_of_its_years(rain):
     part = trend_test(means.sel(area="south", time=slice("1981", None)))
     whole = trend_test(open_field("rain.csv", areas="a.geojson", period="1981/", **READ))
     assert part.finding_slope == whole.finding_slope.sel(area="south")
+    means *= 10  # the gauges that came with it no longer match
+    assert "finding_gauges" not in trend_test(means)
 
 
 def test_an_area_with_no_long_gauge_is_told_so(rain):
