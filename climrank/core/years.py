@@ -29,6 +29,22 @@ def _add_by_group(totals: Floats, groups: Ints, values: Floats) -> None:
         np.add.at(totals, groups, values)
 
 
+def _joint_correction(
+    departures: Floats, present: Floats, overlaps: Floats, in_levels: Floats
+) -> Floats:
+    """Return what least squares of a level for each series and for each year adds to the years.
+
+    `overlaps` (year, year) says how much of one year's value is in another's series' own means,
+    and `in_levels` how much is in all of those.
+    """
+    plain = departures / np.where(present > 0, present, 1)
+    missed = overlaps @ plain
+    if np.abs(missed).max() <= 1e-9 * np.abs(departures).max():  # the series have the same years
+        return np.zeros(len(plain))  # and equal years stay exactly equal
+    more = np.linalg.lstsq(np.diag(present) - overlaps, missed, rcond=1e-10)[0]
+    return np.asarray(more - in_levels @ (plain + more) / in_levels.sum())
+
+
 @dataclass(frozen=True)
 class _Masked:
     rows: Rows
@@ -102,13 +118,16 @@ class YearTable:
     def group_means(self, groups: Ints, areas: Floats) -> "YearTable":
         """Average the series in each group, numbered from 0, by their areas.
 
-        Departures from each series' own mean are averaged, so a wet place's gap is not a dry year.
+        Departures from each series' own level are averaged, so a wet place's gap is not a dry year.
+        For one group, the regional mean, the levels and the years are fitted together: under a
+        trend, a late record's own mean holds some of that trend.
         """
         shape = (groups.max() + 1, len(self.years))
         departures, present, weights = np.zeros((3, *shape))
         levels, whole = np.zeros((2, shape[0], 1))
         indices = np.zeros((shape[0], *self.indices.shape[1:]))
-        against = np.zeros(shape)
+        against, overlaps = np.zeros(shape), np.zeros((len(self.years), len(self.years)))
+        in_levels = np.zeros(len(self.years))
         for rows, slab in self.slabs():
             known = np.isfinite(slab.means[:])
             means = np.where(known, slab.means[:], 0).astype(float)
@@ -122,15 +141,22 @@ class YearTable:
                 (whole, 1),
             ):
                 _add_by_group(total, groups[rows], area * values)
+            if shape[0] == 1:
+                shares = area * known / np.maximum(known.sum(axis=1, keepdims=True), 1)
+                overlaps, in_levels = overlaps + shares.T @ known, in_levels + shares.sum(axis=0)
             if len(self.indices) > 1:
                 _add_by_group(indices, groups[rows], area[..., None] * np.nan_to_num(slab.indices))
             if slab.against is not None:
                 _add_by_group(against, groups[rows], area * slab.against)
+        if shape[0] == 1 and whole.any():
+            departures += present * _joint_correction(
+                departures[0], present[0], overlaps, in_levels
+            )
         counts = (present >= _LEAST_PRESENT * whole) & (present > 0)
         present, whole = np.where(counts, present, np.nan), np.where(whole > 0, whole, np.nan)
         return YearTable(
             self.years,
-            levels / whole + departures / present,
+            (levels / whole + departures / present).astype(np.float32),  # so that ties stay tied
             np.rint(np.nan_to_num(weights / present)).astype(np.uint8),
             self.indices if len(self.indices) == 1 else indices / whole[..., None],
             None if self.against is None else np.nan_to_num(against / whole),

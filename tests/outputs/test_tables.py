@@ -116,5 +116,5 @@ def test_results_of_earlier_releases_are_tabulated_and_told_to_run_again(path, c
     out = " ".join(capsys.readouterr().out.split())
     old = climrank.open_result(path)
     assert f" of {int(old.get('ensemble_finding', old.robust_reject).count())}" in out
-    assert ("Run it again" in out) == ("finding_slope" not in old)
+    assert ("Run it again" in out) == ("ensemble_finding" not in old)
     assert "SYNTHETIC" in climrank.describe(path)

@@ -1,13 +1,13 @@
 """Which years of which series are doubted, once the series have been held against each other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from climrank.analysis.plan import Plan
 from climrank.cf.places import Places
 from climrank.cf.sphere import unit_vectors
-from climrank.core.arrays import Floats, Ints
+from climrank.core.arrays import Floats, Ints, Mask
 from climrank.core.records import Rows, slabs
 from climrank.core.schema import Doubt
 from climrank.stats.doubts.checks import Checked
@@ -35,6 +35,12 @@ class Doubts:
     """Against its neighbours."""
     scale_ratio: Floats
 
+    def within(self, period: Mask) -> "Doubts":
+        """Return the doubts of some of the years."""
+        by_year = self.by_year[:] * period
+        kinds, n_years = _summed(by_year, self.twin, self.kept)
+        return replace(self, by_year=by_year, kinds=kinds, n_years=n_years)
+
     def variables(self) -> dict[str, Floats]:
         return {
             "doubt": self.kinds.astype(float),
@@ -43,6 +49,16 @@ class Doubts:
             "neighbour_step_year": self.step_year,
             "neighbour_step_ratio": self.step_ratio,
         }
+
+
+def _summed(by_year: Rows, twin: Ints, kept: Ints) -> tuple[Ints, Ints]:
+    """Return all of each series' flags, and its number of doubted years."""
+    kinds, n_years = np.where(twin >= 0, Doubt.TWIN, 0) + kept, np.zeros(len(twin), int)
+    for rows in slabs(len(twin)):
+        slab = by_year[rows]
+        kinds[rows] |= np.bitwise_or.reduce(slab, axis=1)
+        n_years[rows] = np.count_nonzero(slab, axis=1)
+    return kinds, n_years
 
 
 def find_doubts(checked: Checked, plan: Plan, amounts: Rows) -> Doubts:
@@ -68,11 +84,7 @@ def find_doubts(checked: Checked, plan: Plan, amounts: Rows) -> Doubts:
             by_year = by_year[:] | (found * is_placed[:, None]).astype(np.uint8)
             n_neighbours, step_ratio = steps.n_neighbours, steps.ratio
             step_year = np.where(steps.first_after >= 0, months.labels[steps.first_after], np.nan)
-    kinds, n_years = np.where(twin >= 0, Doubt.TWIN, 0) + kept, np.zeros(n_series, int)
-    for rows in slabs(n_series):
-        slab = by_year[rows]
-        kinds[rows] |= np.bitwise_or.reduce(slab, axis=1)
-        n_years[rows] = np.count_nonzero(slab, axis=1)
+    kinds, n_years = _summed(by_year, twin, kept)
     return Doubts(
         months.labels,
         by_year,

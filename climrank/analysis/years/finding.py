@@ -89,7 +89,7 @@ def _of_region(mean: YearTable, rules: Rules, periods: TwoPeriods | None) -> dic
     first, last, _, level = _years_used(mean)[:, 0]
     shape, year = Shape.STRAIGHT, np.nan
     if mean.against is None and not np.isnan(found.trends.t[0]):
-        amounts, indices = mean.means[0], mean.indices[0]
+        amounts, indices = mean.means[0].astype(float), mean.indices[0]
         own = np.isfinite(amounts) & np.isfinite(indices).all(axis=0)
         shape, _, year = likeliest_course(amounts[own], indices[:, own], mean.years[own])
     variables = _scalars(

@@ -26,7 +26,7 @@ class _Choice:
         return f"{self.gauge_years:,} at {gauges}" if self.n_gauges else "none"
 
 
-def finding_period(table: YearTable, chosen: Mask, plan: Plan) -> Mask:
+def finding_period(table: YearTable, chosen: Mask, plan: Plan, is_said: bool = True) -> Mask:
     """Mark the table's years that the finding may use.
 
     Without --period, gauges are tested over the period that keeps the most gauge-years.
@@ -34,7 +34,8 @@ def finding_period(table: YearTable, chosen: Mask, plan: Plan) -> Mask:
     is_used = plan.kernel.is_whole_year
     if plan.chooses_period and (choices := _choices(table, chosen, plan)):
         best = max(choices, key=lambda choice: (choice.gauge_years, -choice.n_years))
-        _say(best, choices)
+        if is_said:
+            _say(best, choices)
         is_used = is_used & (best.first <= table.years) & (table.years <= best.last)
     return is_used
 
@@ -75,5 +76,5 @@ def _say(best: _Choice, choices: list[_Choice]) -> None:
         kept = "; ".join(f"{c.first}/{c.last} would keep {c}" for c in others)
         warn(
             f"With no --period, the finding is of {best.first}–{best.last}, which keeps the most "
-            f"gauge-years: {best}. --period {kept}."
+            f"gauge-years: {best}. --period {kept}. A lower --min-years keeps more."
         )

@@ -11,8 +11,9 @@ from climrank.analysis.years.period import finding_period
 from climrank.analysis.years.table import year_table
 from climrank.cf.origin import SourceGauges
 from climrank.core.arrays import Floats, Mask
+from climrank.core.options import DEFAULT
 from climrank.core.records import concatenate, from_structured
-from climrank.core.schema import RobustStatus
+from climrank.core.schema import RobustStatus, Status
 from climrank.core.years import YearTable
 
 
@@ -39,17 +40,38 @@ def usable_years(results: PlanResults, plan: Plan) -> Usable:
     whole = trusted = year_table(yearly, plan)
     if plan.gauges is not None:
         return _regional_means(plan.gauges, whole, plan)
-    chosen = results.tests.variables["robust_status"] == RobustStatus.TESTED
-    doubts, variables, is_doubted = None, {}, np.zeros(len(whole), bool)
+    chosen, doubts, variables = _chosen(results.tests.variables, plan), None, {}
     if results.checked is not None:
         doubts = find_doubts(results.checked, plan, yearly.amounts)
-        say_doubts(doubts, chosen, plan)
-        factor = say_if_implausible(results.checked, plan)
-        variables = doubts.variables() | {"units_factor": np.array(factor, float)}
-        if (is_doubted := doubts.n_years > 0).any():
-            trusted = whole.without(doubts.by_year)
+        trusted = whole.without(doubts.by_year) if doubts.n_years.any() else whole
     period = finding_period(whole if plan.options.keep_doubtful else trusted, chosen, plan)
+    is_doubted = np.zeros(len(whole), bool)
+    if results.checked is not None and doubts is not None:
+        told, matters = doubts, chosen
+        if plan.are_gauges:  # a doubt changes nothing outside the period, or at a short record
+            undoubted = finding_period(whole, chosen, plan, is_said=False)  # doubts may move it
+            told = doubts.within(period | undoubted)
+            matters = chosen & (
+                _has_years(whole, period, plan) | _has_years(whole, undoubted, plan)
+            )
+        say_doubts(told, matters, plan)
+        factor = say_if_implausible(results.checked, plan)
+        variables = told.variables() | {"units_factor": np.array(factor, float)}
+        is_doubted = told.n_years > 0
     return Usable(whole, trusted, is_doubted, chosen, period, doubts, variables)
+
+
+def _chosen(variables: dict[str, Floats], plan: Plan) -> Mask:
+    """A gauge that lacks much of its whole record may have enough of the finding's period."""
+    chosen = variables["robust_status"] == RobustStatus.TESTED
+    if plan.chooses_period and plan.options.min_coverage <= DEFAULT.min_coverage:
+        chosen |= variables["status"] == Status.TOO_FEW_VALUES
+    return np.asarray(chosen)
+
+
+def _has_years(table: YearTable, period: Mask, plan: Plan) -> Mask:
+    needed = plan.options.years_needed(int(period.sum()))
+    return np.asarray((np.isfinite(table.means[:]) & period).sum(axis=1) >= needed)
 
 
 def _regional_means(source: SourceGauges, of_areas: YearTable, plan: Plan) -> Usable:
@@ -62,8 +84,7 @@ def _regional_means(source: SourceGauges, of_areas: YearTable, plan: Plan) -> Us
     records = own.tester(values, covariates, np.arange(len(values)))
     gauges = usable_years(from_structured(records, own.untested(0)), own)
     used = (gauges.whole if plan.options.keep_doubtful else gauges.trusted).within(gauges.period)
-    needed = plan.options.years_needed(int(gauges.period.sum()))
-    counts = gauges.chosen & (np.isfinite(used.means[:]).sum(axis=1) >= needed)
+    counts = gauges.chosen & _has_years(used, gauges.period, plan)
     weights = np.array([source.inside[name] & counts for name in plan.grid["area"].values.flat])
 
     def means_of(table: YearTable) -> YearTable:
@@ -72,7 +93,7 @@ def _regional_means(source: SourceGauges, of_areas: YearTable, plan: Plan) -> Us
         rows = concatenate([{"means": mean.means, "weights": mean.weights} for mean in tables])
         return replace(of_areas, means=rows["means"], weights=rows["weights"])
 
-    whole, is_doubted = means_of(used), (weights & gauges.is_doubted).any(axis=1)
+    whole, is_doubted = means_of(used), weights @ gauges.is_doubted
     trusted = (
         means_of(gauges.trusted.within(gauges.period)) if plan.options.keep_doubtful else whole
     )

@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -48,28 +49,42 @@ def chosen_gauges(
     return {dim: catalogue.positions(wanted)}, files
 
 
+def _is_id(coordinate: xr.DataArray) -> bool:
+    is_own = coordinate.name in coordinate.dims or suggested_role(str(coordinate.name)) == "station"
+    return is_own or coordinate.attrs.get("cf_role") == "timeseries_id"
+
+
+def _is_label(coordinate: xr.DataArray) -> bool:
+    """A number that is no id, such as a height, names no gauge. Nor does a position in the file."""
+    return coordinate.dtype.kind in "OSUT" or _is_id(coordinate)
+
+
+def _as_text(label: object) -> str:
+    return label.decode(errors="replace") if isinstance(label, bytes) else str(label)
+
+
 class _Catalogue:
-    """An exact id or name goes before one that is only spelled alike."""
+    """The gauges' ids and names."""
 
     def __init__(self, grid: xr.DataArray, dim: Hashable) -> None:
-        along = [c for c in grid.coords.values() if c.dims == (dim,) and c.name != dim]
-        labels = [
-            [text.decode() if isinstance(text, bytes) else str(text) for text in c.values.tolist()]
-            for c in (grid[dim], *(c for c in along if c.dtype.kind in "OSUT"))
-        ]
+        along = [c for c in grid.coords.values() if c.dims == (dim,)]
+        if not (named := sorted(filter(_is_label, along), key=lambda c: not _is_id(c))):
+            raise InputError("These series have no ids or names. Choose them with --region.")
+        labels = [list(map(_as_text, coordinate.values.tolist())) for coordinate in named]
         self._ids, self._labels = labels[0], [label for own in labels for label in own if label]
-        self._tables: list[dict[str, list[int]]] = []
+        self._tables: list[tuple[Callable[[str], str], dict[str, set[int]]]] = []
         for spell in (str.strip, spelling_key):
-            for own in labels:
-                self._tables.append({})
-                for position, label in enumerate(own):
-                    self._tables[-1].setdefault(spell(label), []).append(position)
+            table: dict[str, set[int]] = {}
+            for position, label in chain.from_iterable(map(enumerate, labels)):
+                table.setdefault(spell(label), set()).add(position)
+            self._tables.append((spell, table))
 
     def find(self, name: str) -> list[int]:
-        half = len(self._tables) // 2
-        keys = [name.strip()] * half + [spelling_key(name.strip())] * half
-        found = (table[key] for table, key in zip(self._tables, keys, strict=True) if key in table)
-        return next(found, []) if name.strip() else []
+        """Return the positions of the gauges with that label, or else with one spelled alike."""
+        for spell, table in self._tables:
+            if name.strip() and (found := table.get(spell(name.strip()))):
+                return sorted(found)
+        return []
 
     def split(self, text: str) -> Iterator[str]:
         """Split at commas, but not at those within a name, as in "Oxford, UK"."""

@@ -50,7 +50,8 @@ def briefly(result: xr.Dataset) -> xr.Dataset:
             scales |= dict.fromkeys(slopes, slope_scale(result)) | {
                 "step_size": series_scale(result)
             }
-            wanted |= {*scales, p_value, "step_year"}
+            wanted |= {*scales, p_value, "step_year", "finding_status"}
+            wanted |= {"finding_first_year", "finding_last_year", "finding_years"}
             for name in (v.name for v in VARIABLES.values() if _is_of_projection(v, result)):
                 wanted.add(name)
                 scale = {"series": series_scale, "rate": slope_scale}.get(VARIABLES[name].units)
@@ -128,7 +129,7 @@ def _columns(result: xr.Dataset) -> dict[str, tuple[Array, bool]]:
     whole = set()
     for name, variable in variables(result).items():
         own[name] = variable.variable
-        is_count = name.endswith(("_year", "_series")) or name in ("doubted_years", "n_neighbours")
+        is_count = name.endswith(("_year", "_years", "_series", "_gauges", "_neighbours"))
         if "flag_meanings" in variable.attrs or is_count:
             whole.add(name)
         if name in ("finding", "status"):

@@ -84,6 +84,8 @@ class Layer:
     """What the heading says before the series."""
     is_of_steps: bool = True
     """Whether the time steps were tested, and not the yearly amounts."""
+    has_all_years: bool = False
+    """Whether it is of the named tests' years, though it is worded as the amounts are."""
     label: str = ""
     """Tells this panel from others of the same result."""
     caption: str = ""
@@ -95,7 +97,7 @@ class Layer:
     def tested(self) -> list[Subject]:
         """The subjects, with the years of this layer's test."""
         return [
-            subject.of_named_tests if self.is_of_steps else subject for subject in self.subjects
+            s.of_named_tests if self.is_of_steps or self.has_all_years else s for s in self.subjects
         ]
 
     @property
@@ -306,6 +308,7 @@ def effects(result: xr.Dataset, percent: bool = False) -> list[Layer]:
         else:
             layer = mean_layer(result, result[name] * factor, scale, how)
         layer.lead, layer.is_of_steps, layer.label = "", False, how
+        layer.has_all_years = True
         layer.notes += doubts
         layers.append(layer)
     return layers

@@ -99,7 +99,10 @@ def _of_one(layer: Layer, look: Look) -> Words:
 def _of_several(layers: list[Layer], look: Look, with_tallies: bool) -> Words:
     first, subjects = layers[0], [layer.tested[0] for layer in layers]
     labels = panel_labels(_own_labels(layers), look)
-    subject, rest = shared_subject(subjects, [layer.series for layer in layers], labels)
+    are_dated = len({s.years for s in subjects}) > len({x.subjects[0].years for x in layers})
+    dated = [f"{label} {s.years}" for label, s in zip(labels, subjects, strict=True)]
+    series = [layer.series for layer in layers]
+    subject, rest = shared_subject(subjects, series, dated if are_dated else labels)
     title = capital(first.lead + subject) + emissions(subjects)
     is_same_how = all(layer.how == first.how for layer in layers)
     titles, notes = [], []
@@ -112,6 +115,8 @@ def _of_several(layers: list[Layer], look: Look, with_tallies: bool) -> Words:
             titles.append([label + layer.how.removeprefix(layer.label)])
         else:
             titles.append([label] if is_said else [label, layer.how])
+        if are_dated:  # the tests of one result have different years
+            titles[-1].append(layer.tested[0].years)
         notes.append(own + layer.notes)
     heading = [title, first.how * is_same_how] if look.title is None else [look.title]
     is_alone = sum(bool(layer.caveat) for layer in layers) == 1

@@ -52,6 +52,11 @@ def doubts(result: xr.Dataset, test: TestName, counts: Counts, is_ensemble: bool
             f"This result is from climrank {result.attrs.get('climrank_version')}, which tested "
             "the ranks of the time steps and not the yearly amounts. Run it again."
         )
+    elif test == "finding" and not is_ensemble and "variance_factor" not in result:
+        found.append(
+            f"This result is from climrank {result.attrs.get('climrank_version')}, whose finding "
+            "rejected too often where records have gaps, and could turn on one place. Run it again."
+        )
     elif counts.changed and not is_ensemble and result.get("finding_series", 2) <= 1:
         found.append("With so few places, a swing of decades cannot be told from a trend.")
     return list(filter(None, found))
@@ -221,6 +226,9 @@ def _has_yearly_steps(result: xr.Dataset) -> bool:
 
 def _why_more(result: xr.Dataset, paper: int, found: int) -> Iterator[str]:
     """Go from one answer to the other by the tests between, and name the steps that lose most."""
+    if 2 * ((result["reject"] == 1) & np.isnan(result.get("finding", 0))).sum() > paper - found:
+        yield "it also tests records that are too short for the finding"
+        return
     only_paper = np.ravel((result["reject"] == 1) & (result.get("finding", np.nan) == 0))
     if 2 * np.count_nonzero(n_left_out(result)[only_paper]) > max(only_paper.sum(), 1):
         yield "it uses the doubted years"

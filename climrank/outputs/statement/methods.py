@@ -134,7 +134,7 @@ def _on_the_checks(result: xr.Dataset, options: dict[str, Any]) -> str:
 def _on_the_gauges(options: dict[str, Any]) -> str:
     fate = "kept" if options.get("keep_doubtful") else "left out"
     return (
-        "An area's yearly value was the mean of its gauges' departures from their own means, in "
+        "An area's yearly value was the mean of its gauges' departures from their own levels, in "
         f"years with at least half of them. Years that quality control doubted were {fate}."
     )
 

@@ -22,8 +22,9 @@ def heading(statement: Statement) -> str:
     subject = statement.subject
     series = subject.steps if statement.test == "paper" else subject.amounts
     place, years = "", subject.years
-    if len(statement.places) == 1:
-        (only,) = statement.places
+    tested = [place for place in statement.places if not place.untested]
+    if len(named := tested or statement.places) == 1:
+        (only,) = named
         place, years = f" at {only.name}" if only.name else "", only.years or years
     mark = "SYNTHETIC DATA. " if statement.synthetic else ""
     return f"{mark}{capital(series)}{place}{subject.runs}, {years}, {subject.adjustment}"

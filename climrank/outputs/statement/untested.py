@@ -45,7 +45,7 @@ def reasons(result: xr.Dataset) -> Array:
             found[np.ravel(result[years] == flag)] = reason
     if "doubted_years" in result and not options.get("keep_doubtful"):
         is_lost = (result["finding_status"] != RobustStatus.TESTED) & (result["doubted_years"] > 0)
-        is_lost &= result["robust_status"] == RobustStatus.TESTED
+        is_lost &= (result["robust_status"] == RobustStatus.TESTED) | ("finding_years" in result)
         is_lost &= result.get("finding_years", needed) + result["doubted_years"] >= needed
         found[np.ravel(is_lost)] = (
             f"under {needed} years that are not doubted (--keep-doubtful keeps the others)"
@@ -53,8 +53,9 @@ def reasons(result: xr.Dataset) -> Array:
     if is_ensemble(result):
         is_lost = np.ravel(result["finding"].isnull()) & (found == "")
         found[is_lost] = "under two votes, or votes that are all the same"
+    has_own_reason = np.ravel(np.isfinite(result.get("finding_years", np.nan)))
     for status, reason in (of_status | {Status.OUTSIDE_REGION: ""}).items():
-        found[np.ravel(result["status"] == status)] = reason
+        found[np.ravel(result["status"] == status) & ~has_own_reason] = reason
     if "finding_gauges" in result:  # its finding does not rest on the means of the time steps
         few = f"half of its gauges have data in under {needed} years ({remedy})"
         found[:] = np.where(np.ravel(result["finding"].isnull()), few, "")

@@ -133,9 +133,9 @@ def _what_was_tested(rows: list[SummaryRow]) -> list[str]:
         if (statement := row.statement) is not None:
             text = f"{statement.subject.words(of_steps=True)}; level {row.counts['paper'].level:g}"
             if "finding" in row.counts:
-                text += (
-                    f"; the finding at a false discovery rate of {row.counts['finding'].level:g}"
-                )
+                subject, level = statement.subject, row.counts["finding"].level
+                own = "" if subject.of_named_tests == subject else f", of {subject.years},"
+                text += f"; the finding{own} at a false discovery rate of {level:g}"
             alike.setdefault(text, []).append(row)
     found = [f"{_names(group)}: {text}." for text, group in alike.items()]
     if any(row.statement and row.statement.difference for row in rows):

@@ -18,6 +18,8 @@ _SELDOM, _ODD_MONTHS = 0.3, 3
 """A run with so many months that are dry in under that share of the years says nothing of them."""
 _TRACE = 0.01
 """Of a usual year. Interpolation from far gauges leaves such amounts among the zeros."""
+_NEAR, _FADED = 7, 0.5
+"""Rain fades into a run if so many years beside it have under that share of the usual."""
 _SURELY_WET = 15.0
 """mm. A month that never was dry may be so once in n years, but more rarely if it gets more."""
 _STEADY, _STEADY_IF_MONTHLY = 7.0, 10.0
@@ -53,7 +55,7 @@ def _runs_of_years(yearly: Floats) -> Mask:
     """Mark runs of dry years that are too long to be a desert's dry years, falling by chance.
 
     The longest is judged first, and then the next without it. A run of mere traces is no run of
-    zeros, but a jump in scale.
+    zeros, but a jump in scale. Nor is rain that fades away.
     """
     marked = np.zeros(len(yearly), bool)
     while (yearly >= _TRACE).sum() >= _FEWEST_WET_YEARS:
@@ -66,6 +68,10 @@ def _runs_of_years(yearly: Floats) -> Mask:
         k = len(run := known[starts[longest] : ends[longest]])
         surprise = math.log(math.comb(n, k)) - math.log((n - n_dry + 1) * math.comb(n_dry, k))
         if surprise < _SURPRISE or n_dry - k >= _SELDOM * (n - k) or np.median(yearly[run]):
+            break
+        others = np.setdiff1d(known, run)
+        nearest = others[np.argsort(np.abs(others - run.mean()), kind="stable")[:_NEAR]]
+        if yearly[nearest].mean() < _FADED * yearly[others].mean():
             break
         marked[run] = True
     return marked

@@ -43,7 +43,7 @@ def test_staggered_gauges_get_the_period_with_the_most_gauge_years():
         result = trend_test(field)
     assert str(caught[0].message) == (
         "With no --period, the finding is of 1971–2020, which keeps the most gauge-years: 310 at 8 "
-        "gauges. --period 1941/2020 would keep 160 at 2 gauges."
+        "gauges. --period 1941/2020 would keep 160 at 2 gauges. A lower --min-years keeps more."
     )
     assert result.finding_years.values.tolist() == [50] * 2 + [35] * 6 + [14]
     assert result.finding_status.values.tolist() == [0] * 8 + [RobustStatus.TOO_FEW_YEARS]
@@ -62,10 +62,11 @@ def test_staggered_gauges_get_the_period_with_the_most_gauge_years():
 
 @quietly
 def test_the_named_tests_are_told_with_their_own_years():
-    result = trend_test(gauges(*STAGGERED), mann_kendall="original")
+    result = trend_test(gauges(*STAGGERED), samples.index(1900), mann_kendall="original")
     assert "Mann-Kendall, on whole records within 1941–2020: " in said(result)
     for plot, years in (
         (climrank.plot_finding, "1971–2020"),
+        (climrank.plot_effect, "1941–2020"),
         (climrank.plot_rejections, "1941–2020"),
     ):
         figure = plot(result).figure
@@ -84,6 +85,38 @@ def test_a_comparison_is_of_one_period_throughout(here):
     result = climrank.compare(a, b)
     assert result.finding_first_year[0] == 1971
     assert result.ratio[0] == pytest.approx(1, abs=0.01)
+
+
+@quietly
+def test_gauges_in_netcdf_and_early_fragments_have_the_same_period():
+    field = gauges(*STAGGERED)
+    field[2, :24] = field[0, :24].values + 1  # so that it lacks over 30% of its own record
+    table, netcdf = trend_test(field), trend_test(field.drop_attrs().assign_attrs(units="mm/month"))
+    assert (table.finding.count(), table.reject.count(), netcdf.reject.count()) == (8, 8, 2)
+    xr.testing.assert_equal(table.finding_p_value, netcdf.finding_p_value)
+    assert said(netcdf).count("Not tested at") == 1
+    assert trend_test(field, min_coverage=0.8).finding[2].isnull()
+
+
+@quietly
+def test_only_doubts_in_the_period_count(here):
+    field = gauges(*STAGGERED)
+    field[0, 12:24] = field[1, -24:-12] = field[-1, -24:-12] = 0
+    result = climrank.run(input=field, **RUN)["s"]
+    assert result.doubted_years.values[:2].tolist() == [0, 1]
+    assert "leaves out 1 doubted year at g1 (implausible zeros in 2019)." in said(result)
+
+
+@quietly
+def test_records_that_begin_late_or_end_early_do_not_flatten_the_regional_trend():
+    field = gauges(*[(1941, 2000)] * 5, *[(1961, 2020)] * 5)
+    result = trend_test(field + np.arange(960) / 12)
+    assert result.region_slope == pytest.approx(10, rel=0.03)
+
+
+@quietly
+def test_the_only_gauge_that_is_tested_is_named():
+    assert "precipitation at g1, 1941–2020" in said(trend_test(gauges((2007, 2020), (1941, 2020))))
 
 
 def test_a_period_that_is_given_stands(here):

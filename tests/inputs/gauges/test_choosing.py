@@ -92,6 +92,23 @@ def test_what_names_no_one_gauge(rain, given, said):
         open_field("rain.csv", gauges=given, **READ)
 
 
+def test_whole_numbers_in_netcdf_are_ids_and_positions_are_not(here):
+    coords = {"time": samples.dates("1981", 120, "MS"), "lat": ("station", [1.0, 2, 3])}
+    coords |= {"lon": ("station", [1.0, 2, 3]), "height": ("station", [0, 5, 9])}
+    field = xr.DataArray(
+        np.random.default_rng(0).random((3, 120)), coords, ("station", "time"), "pr"
+    )
+    field.to_netcdf("bare.nc")
+    field.assign_coords(wmo=("station", [1, 2, 3], {"cf_role": "timeseries_id"})).to_netcdf(
+        "ids.nc"
+    )
+    assert open_field("ids.nc", gauges="1,3").wmo.values.tolist() == [1, 3]
+    with pytest.raises(InputError, match="Unknown gauge '0'"):
+        open_field("ids.nc", gauges="0")
+    with pytest.raises(InputError, match="no ids or names"):
+        open_field("bare.nc", gauges="1")
+
+
 def test_a_grid_has_no_gauges(own_data):
     with pytest.raises(InputError, match="this is a grid. Use --region"):
         open_field("rain.nc", gauges="1")
@@ -131,7 +148,10 @@ def test_a_run_on_areas_stores_those_means_and_says_what_it_left_out(rain, capsy
     assert "These areas hold no gauge: empty" in err
     assert "leaves out 3 doubted years at St.Gallen/Ost (implausible zeros in 1975–1977)" in out
     years = rain.where(rain > 0).resample("YS").mean()[["007", "12", "B4"]]
-    expected = (years - years.mean()).mean(axis=1) + years.mean().mean()
+    levels = years.mean()
+    for _ in range(50):
+        expected = (years - levels).mean(axis=1) + levels.mean()
+        levels = years.sub(expected, axis=0).mean() + levels.mean()
     stored = xr.load_dataset("maps/rain.csv.nc", group="series").amount[0]
     np.testing.assert_allclose(stored, expected, rtol=1e-5)
 

@@ -75,6 +75,9 @@ def dry_years(yearly, n_seasons):
         chance = (n - n_dry + 1) * special.comb(n_dry, k) / special.comb(n, k)
         if chance > np.exp(-14) or n_dry - k >= 0.3 * (n - k) or np.median(yearly[known[run]]) > 0:
             break
+        others = sorted(set(known) - set(known[run]), key=lambda y: (abs(y - known[run].mean()), y))
+        if yearly[others[:7]].mean() < 0.5 * yearly[others].mean():
+            break
         marked[known[run]] = True
     is_steady = roots.mean() > (10 if n_seasons == 12 else 7) * roots.std()
     return marked | ((yearly == 0) & is_steady & (len(roots) >= 2 * (yearly == 0).sum()))

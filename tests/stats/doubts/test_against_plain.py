@@ -48,6 +48,12 @@ def test_a_deserts_scattered_dry_years_are_climate_and_a_long_run_is_not():
     assert flags(rain, Doubt.ZEROS).sum(axis=1).tolist() == [0, 10]
 
 
+def test_rain_that_fades_to_nothing_is_climate():
+    noise = np.random.default_rng(0).normal(0, 20, (1000, YEARS, 1))
+    rain = (np.linspace(70, -50, YEARS)[:, None] + noise).clip(0)
+    assert flags(rain, Doubt.ZEROS).any(axis=1).mean() < 0.05
+
+
 def test_a_jump_in_scale():
     rng = np.random.default_rng(0)
     yearly = np.exp(rng.uniform(0.1, 0.35, (200, 1)) * rng.normal(size=(200, YEARS)))

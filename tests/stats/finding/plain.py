@@ -250,11 +250,15 @@ def map_p_value(series, fits, areas):
 def region(table, tested, areas):
     """The amounts and the indices of the mean of the tested places."""
     amounts = table.amounts[tested]
-    present, means = areas[:, None] * ~np.isnan(amounts), np.nanmean(amounts, axis=1)
-    area = np.where(present.sum(axis=0) >= areas.sum() / 2, present.sum(axis=0), np.nan)
-    departures = np.nansum(present * (amounts - means[:, None]), axis=0) / area
+    place, year = np.nonzero(~np.isnan(amounts))
+    design = np.c_[np.eye(len(amounts))[place], np.eye(len(table.years))[year]]
+    root = np.sqrt(areas[place])
+    fitted = np.linalg.lstsq(design * root[:, None], amounts[place, year] * root)[0]
+    levels, of_years = np.split(fitted, [len(amounts)])
+    has_half = areas @ ~np.isnan(amounts) >= areas.sum() / 2
     indices = np.average(table.indices[tested], axis=0, weights=areas)
-    return np.average(means, weights=areas) + departures, indices
+    means = (np.average(levels, weights=areas) + of_years).round(10).astype(np.float32)
+    return np.where(has_half, means.astype(float), np.nan), indices
 
 
 def shape_of(s, indices):
