@@ -69,7 +69,11 @@ def say_doubts(doubts: Doubts, is_tested: Mask, plan: Plan) -> None:
         every = "`climrank inspect` lists" if plan.are_gauges else "The result's yearly_doubt holds"
         warn(f"Doubted: {', '.join(first)} and {len(rows) - _MOST_NAMED:,} more. {every} them all.")
     if len(kept):
-        named = listed((f"{name_of(row)} ({described(doubts, row, name_of)})" for row in kept), 3)
+        named = listed((f"{name_of(row)} ({described(doubts, row, name_of)})" for row in kept))
+        if len(kept) > _MOST_NAMED:
+            flags = doubts.kept[kept]
+            counts = {text: np.count_nonzero(flags & kind) for kind, text in DOUBT_MEANINGS.items()}
+            named = listed(f"{text} ({n:,})" for text, n in counts.items() if n)
         doubt(f"Flagged against other series, and kept, as it may be climate: {named}.")
     if twins:
         pairs = (" and ".join(map(name_of, pair)) for pair in sorted(map(sorted, twins)))

@@ -70,9 +70,10 @@ def _from_years(results: PlanResults, cells: PlanResults | None, plan: Plan) -> 
         without = _finding(trusted, same_places, lenient, plan).variables
         _mark_what_rests_on_doubt(finding, without, usable.is_doubted, plan)
     finding["finding_status"][~chosen] = variables["robust_status"][~chosen]
-    if plan.yearly_units and (n := np.count_nonzero(yearly.lacks_a_season[:] & chosen)):
+    is_tested = ~np.isnan(finding["finding"])
+    if plan.yearly_units and (n := np.count_nonzero(yearly.lacks_a_season[:] & is_tested)):
         doubt(
-            f"{n:,} of {chosen.sum():,} series never have a value in some calendar months. "
+            f"{n:,} of {is_tested.sum():,} series never have a value in some calendar months. "
             f"Their sizes in {plan.yearly_units.units} take those months to be like the others; "
             "if they are not, use the percentages, or choose a --season."
         )
