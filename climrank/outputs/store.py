@@ -31,6 +31,10 @@ _SERIES_TYPES: dict[Hashable, tuple[str, Any]] = {
     "yearly_weight": ("i1", None),
     "yearly_doubt": ("i1", None),
     "amount_index": ("f8", np.nan),
+    "against": ("f8", np.nan),
+    "noise_weight": ("f8", np.nan),
+    "noise_kind": ("i1", None),
+    "noise_fraction": ("f8", None),
 }
 """Each variable's type and fill value in the file, unless it is float32 with NaN."""
 

@@ -15,7 +15,7 @@ from climrank.core.arrays import Floats, Ints, Mask, distinct_rows
 from climrank.core.schema import MIN_YEARS, RobustStatus
 from climrank.stats.regression import ZERO_VARIANCE, partial_out, sums_of_products, times
 from climrank.stats.years.sums import YearlySums
-from climrank.stats.years.variables import MIN_DF, YearlyVariables, side_by_side
+from climrank.stats.years.variables import MIN_DF, side_by_side
 
 _COSINE_FACTOR = 0.8
 """K is this times Y^(2/3). The 0.4 of Lazarus et al. would leave 3 cosines at 30 years."""
@@ -45,8 +45,8 @@ def cosine_count(years: Ints, n_covariates: int) -> Ints:
     return np.asarray(np.minimum(wanted, years - 1), dtype=np.int64)
 
 
-def _rank_fit(yearly: YearlySums, tested: Mask) -> tuple[YearlyVariables, Ints, "_Fit", Ints]:
-    """Return the projections, their number, the fit of the scores, and the status."""
+def robust_trend(yearly: YearlySums, tested: Mask, confidence: float) -> RobustTrend:
+    """Test the scores, and estimate the slope of the values, where `tested`."""
     q, counts = yearly.sums.index_values.shape[1], yearly.counts
     n = counts.sum(axis=1)
     # Kish's effective number: part years count in part.
@@ -68,13 +68,7 @@ def _rank_fit(yearly: YearlySums, tested: Mask) -> tuple[YearlyVariables, Ints, 
         RobustStatus.NO_CHANGE_BETWEEN_YEARS: ranks.response_squares <= floor,
     }
     status = np.select(list(reasons.values()), list(reasons), RobustStatus.TESTED)
-    return projected, k, ranks, status
 
-
-def robust_trend(yearly: YearlySums, tested: Mask, confidence: float) -> RobustTrend:
-    """Test the scores, and estimate the slope of the values, where `tested`."""
-    projected, k, ranks, status = _rank_fit(yearly, tested)
-    floor = ZERO_VARIANCE * yearly.counts.sum(axis=1)
     values = _fit(projected.values, projected.time, projected.value_adjusters, k, floor)
     unadjusted = _fit(projected.values, projected.time, projected.index_values[:, :0], k, floor)
     one_if_tested = np.where(status == RobustStatus.TESTED, 1.0, np.nan)
@@ -95,10 +89,6 @@ def robust_trend(yearly: YearlySums, tested: Mask, confidence: float) -> RobustT
         mean=np.where(tested, yearly.mean, np.nan),
         status=status,
     )
-
-
-def robust_status(yearly: YearlySums) -> Ints:
-    return _rank_fit(yearly, np.asarray(yearly.counts.any(axis=1)))[3]
 
 
 def _projection(counts: Floats, n_cosines: int) -> Callable[[Floats], Floats]:
