@@ -69,7 +69,7 @@ def say_doubts(doubts: Doubts, is_tested: Mask, plan: Plan) -> None:
         every = "`climrank inspect` lists" if plan.are_gauges else "The result's yearly_doubt holds"
         warn(f"Doubted: {', '.join(first)} and {len(rows) - _MOST_NAMED:,} more. {every} them all.")
     if len(kept):
-        named = listed((f"{name_of(row)} ({described(doubts, row, name_of)})" for row in kept))
+        named = listed(f"{name_of(row)} ({described(doubts, row, name_of)})" for row in kept)
         if len(kept) > _MOST_NAMED:
             flags = doubts.kept[kept]
             counts = {text: np.count_nonzero(flags & kind) for kind, text in DOUBT_MEANINGS.items()}
