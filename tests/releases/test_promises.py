@@ -21,7 +21,7 @@ RESULTS = sorted(Path(__file__).parent.glob("*/*.nc"))
 FIELDS = {"synthetic_map": samples.troubled_map, "synthetic_ensemble": samples.ensemble}
 MAY_IMPROVE = re.compile(
     r"(ensemble_)?(finding|step_|detectable|map_p|coarser|emergence|region_(slope|p_value|mean))"
-    r"|(region_)?change_(low|high)|ensemble_(slope|p_value|rising)"
+    r"|region_change|change_(low|high)|ensemble_(slope|p_value|rising)"
 )
 """The finding, and what follows from it. The manual says that these may change."""
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)

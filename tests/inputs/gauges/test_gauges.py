@@ -120,7 +120,8 @@ def test_each_gauge_is_tested_on_its_own_record(here, own_data, capsys):
     assert "--units" in capsys.readouterr().err
     assert climrank(*arguments, "--units", "mm", "--scenario", "g", "--min-years", "10") == 0
     out = " ".join(capsys.readouterr().out.split())
-    assert re.search(r"Not tested at gauge 08: under 70% .* gauge 007 2006–2020", out)
+    assert "gauge 007 2006–2020" in out
+    assert open_result("maps/g.nc").reject.notnull().values.tolist() == [True, False, True]
     alone = trend_test(rain["007"].dropna(), samples.index())
     assert open_result("maps/g.nc").slope.sel(station="007") == pytest.approx(
         float(alone.slope), rel=1e-5

@@ -229,8 +229,9 @@ def test_a_whole_run_from_a_file_and_from_a_dataset(here, hexagons):
 
 def test_gauges_are_not_cells(tmp_path):
     dataset = centres_only(*degrees_of(NODES[:5]), name=("ncol", list("abcde")))
+    dataset.to_netcdf(tmp_path / "named.nc")
     with pytest.raises(InputError, match="stations"):
-        means(dataset, tmp_path)
+        open_field(tmp_path / "named.nc", grid=10)
 
 
 def test_a_curvilinear_cell_that_holds_the_pole(tmp_path):
