@@ -15,6 +15,7 @@ from climrank.analysis.plan import COVARIATE, Plan, make_plan
 from climrank.analysis.result import assemble_records
 from climrank.analysis.source_cells import source_cells
 from climrank.core.arrays import Array, Ints
+from climrank.core.keywords import names_typos, one_of
 from climrank.core.options import DEFAULT
 from climrank.core.records import structured_type
 from climrank.rain.from_python import checked_field
@@ -23,6 +24,7 @@ from climrank.stats.ranks.resampling import Method, as_seed
 from climrank.stats.ranks.scores import ScoreForm, Scores
 
 
+@names_typos()
 def trend_test(
     field: "xr.DataArray | pd.Series[Any]",
     covariates: Covariates = None,
@@ -53,6 +55,9 @@ def trend_test(
     method: Method = DEFAULT.method,
     n_resamples: int = DEFAULT.n_resamples,
     rng: int | np.random.Generator | None = DEFAULT.seed,
+    covariate: Covariates = None,
+    soi: Covariates = None,
+    seed: int | None = None,
 ) -> xr.Dataset:
     """Test every series of a field for a trend in time, adjusted for covariates.
 
@@ -104,6 +109,8 @@ def trend_test(
         Use in the finding the years that the checks of the record doubt.
     scores, covariate_scores, score_form, covariate_degree, method, n_resamples, rng
         As in `rank_anocova`. `method` applies to the paper's tests, not to the robust one.
+    covariate, soi, seed
+        The names that `run` has for `covariates` and `rng`.
 
     Returns
     -------
@@ -121,7 +128,9 @@ def trend_test(
     >>> int(result.finding), round(float(result.finding_slope))
     (1, 1)
     """
-    options = Settings.among(locals() | {"seed": as_seed(rng)})
+    covariates = one_of(covariates=covariates, covariate=covariate, soi=soi)
+    seed = as_seed(rng) if seed is None else one_of(DEFAULT.seed, seed=seed, rng=rng)
+    options = Settings.among(locals())
     field = checked_field(field, accumulated, members)
     plan = make_plan(field, covariates, options, as_slow_series(against))
     records, cells = apply_kernel(whole_series(field, plan), plan), source_cells(field, plan)

@@ -11,6 +11,7 @@ from climrank.cf.dated import as_field
 from climrank.cf.origin import CHOSEN_PERIOD
 from climrank.cf.timeaxis import TimeAxis
 from climrank.core.errors import InputError, warn
+from climrank.core.keywords import names_typos
 from climrank.core.options import DEFAULT, FieldOptions
 from climrank.inputs.formats.known import is_dataset
 from climrank.inputs.gauges.network import read_gauges
@@ -25,6 +26,7 @@ from climrank.rain.gate import gated, marked_as_checked
 from climrank.rain.units import water_unit
 
 
+@names_typos()
 def open_field(
     paths: Paths,
     variable: str | None = None,

@@ -1,14 +1,14 @@
 """The figures that Python users call, each of one result or of several as panels."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Unpack
 
 import xarray as xr
 from matplotlib.axes import Axes
 
 from climrank.outputs.decisions import reported_test
 from climrank.outputs.figures import layers, projections
-from climrank.outputs.figures.look import Look
+from climrank.outputs.figures.look import Look, LookKeywords, takes_look
 from climrank.outputs.figures.maps import Results, computed, overview
 from climrank.outputs.figures.panels import draw
 from climrank.outputs.figures.place import draw_series
@@ -28,8 +28,9 @@ def _series(results: list[xr.Dataset]) -> list[Series]:
     return found if len(found) == len(results) else []
 
 
+@takes_look
 def plot_finding(
-    results: Results, *, percent: bool = False, ax: Slots = None, **look: Any
+    results: Results, *, percent: bool = False, ax: Slots = None, **look: Unpack[LookKeywords]
 ) -> Axes | list[Axes]:
     """Map the finding's slope, with dots for gradual changes and crosses for abrupt ones.
 
@@ -57,7 +58,10 @@ def plot_finding(
     return _as_given(draw(maps, Look(**look), ax))
 
 
-def plot_overview(results: Results, *, ax: Slots = None, **look: Any) -> Axes | list[Axes]:
+@takes_look
+def plot_overview(
+    results: Results, *, ax: Slots = None, **look: Unpack[LookKeywords]
+) -> Axes | list[Axes]:
     """Draw a run's own picture: the paper's test beside the finding. See `plot_finding`."""
     given = computed(results)
     if series := _series(given):
@@ -67,16 +71,18 @@ def plot_overview(results: Results, *, ax: Slots = None, **look: Any) -> Axes | 
     return _as_given(draw(maps, Look(**look), ax))
 
 
+@takes_look
 def plot_effect(
-    results: Results, *, percent: bool = False, ax: Slots = None, **look: Any
+    results: Results, *, percent: bool = False, ax: Slots = None, **look: Unpack[LookKeywords]
 ) -> Axes | list[Axes]:
     """Map the change for one standard deviation of each index. See `plot_finding`."""
     maps = [layer for result in computed(results) for layer in layers.effects(result, percent)]
     return _as_given(draw(maps, Look(**look), ax))
 
 
+@takes_look
 def plot_change(
-    results: Results, *, percent: bool = False, ax: Slots = None, **look: Any
+    results: Results, *, percent: bool = False, ax: Slots = None, **look: Unpack[LookKeywords]
 ) -> Axes | list[Axes]:
     """Map the change between two periods; for an ensemble, with the hatching of the IPCC's Atlas.
 
@@ -91,11 +97,17 @@ def plot_change(
     return _as_given(draw(maps, Look(**look), ax))
 
 
-def plot_emergence(results: Results, *, ax: Slots = None, **look: Any) -> Axes | list[Axes]:
+@takes_look
+def plot_emergence(
+    results: Results, *, ax: Slots = None, **look: Unpack[LookKeywords]
+) -> Axes | list[Axes]:
     """Map the year in which the change leaves the noise. See `plot_finding`."""
     return _as_given(draw([projections.emergence(r) for r in computed(results)], Look(**look), ax))
 
 
-def plot_breaks(results: Results, *, ax: Slots = None, **look: Any) -> Axes | list[Axes]:
+@takes_look
+def plot_breaks(
+    results: Results, *, ax: Slots = None, **look: Unpack[LookKeywords]
+) -> Axes | list[Axes]:
     """Map the year of each significant break in the record. See `plot_finding`."""
     return _as_given(draw([layers.breaks(r) for r in computed(results)], Look(**look), ax))

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 import xarray as xr
@@ -11,7 +11,9 @@ from climrank.analysis.alignment import as_indices
 from climrank.cf.dated import as_field, within_bounds
 from climrank.cf.mesh import with_mesh
 from climrank.core.errors import ClimrankWarning, InputError, diverted
+from climrank.core.keywords import RunKeywords, one_of
 from climrank.inputs.grids.variables import PRECIPITATION, choose
+from climrank.stats.ranks.resampling import as_seed
 from climrank.study.in_memory import InMemory
 from climrank.study.job import run_job
 from climrank.study.options import RunOptions
@@ -19,7 +21,9 @@ from climrank.study.options import RunOptions
 _OBJECTS = xr.DataArray | xr.Dataset | pd.Series | pd.DataFrame
 
 
-def run(*, input: Any = None, covariate: Any = None, **options: Any) -> dict[str, xr.Dataset]:
+def run(
+    *, input: Any = None, covariate: Any = None, **options: Unpack[RunKeywords]
+) -> dict[str, xr.Dataset]:
     """Do all that `climrank run` does, and return each scenario's result by its name.
 
     It keeps to the memory budget, resumes unfinished work, and writes the results, the maps, the
@@ -31,10 +35,11 @@ def run(*, input: Any = None, covariate: Any = None, **options: Any) -> dict[str
     input : paths, DataArray, Dataset or Series, optional
         The field. Without it, the study says what to read.
     covariate : paths, or indices as `trend_test` takes them, optional
-        `soi` is another name for it.
+        `covariates` and `soi` are other names for it.
     **options
         Any option of `climrank run`, with underscores: ``name="mine"``, ``no_maps=True``.
-        ``season=["DJF", "JJA"]`` gives a scenario for each season. `against` may be a DataArray.
+        ``season=["DJF", "JJA"]`` gives a scenario for each season. `against` may be a DataArray,
+        and `rng` is another name for `seed`.
 
     Examples
     --------
@@ -48,17 +53,17 @@ def run(*, input: Any = None, covariate: Any = None, **options: Any) -> dict[str
     >>> int(results["a"].robust_reject)
     1
     """
-    if "soi" in options:
-        if covariate is not None:
-            raise InputError("soi is another name for covariate. Give one list of all the indices.")
-        covariate = options.pop("soi")
-    field = _field_in_memory(input, options.get("variable"))
-    paths, indices = _paths_and_indices(covariate)
+    keywords: dict[str, Any] = dict(options)
+    others = {name: keywords.pop(name, None) for name in ("covariates", "soi")}
+    paths, indices = _paths_and_indices(one_of(covariate=covariate, **others))
+    if (rng := keywords.pop("rng", None)) is not None:
+        keywords["seed"] = one_of(seed=keywords.get("seed"), rng=as_seed(rng))
+    field = _field_in_memory(input, keywords.get("variable"))
     files = {"input": input if field is None else None, "covariate": paths}
     against = None
-    if isinstance(options.get("against"), _OBJECTS):
-        against = as_field(options.pop("against"))
-    given = RunOptions.read(options | files, "climrank.run")
+    if isinstance(keywords.get("against"), _OBJECTS):
+        against = as_field(keywords.pop("against"))
+    given = RunOptions.read(keywords | files, "climrank.run")
     messages: list[str] = []
     try:
         with diverted(messages.append):

@@ -2,20 +2,33 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from os import PathLike
-from typing import Any
+from typing import Any, TypedDict
 
 import matplotlib as mpl
 from matplotlib.colors import Colormap
 
 from climrank.core.errors import InputError, unknown
+from climrank.core.keywords import names_typos
 
 COLUMN_WIDTH = 3.5
 """Inches: one column of a journal. Type is sized for printing at this width."""
 PAGE_HEIGHT = 9.0
 _SHORTEST, _LONGEST = 2, 40
 """Inches that a figure's side may have."""
+
+
+class LookKeywords(TypedDict, total=False):
+    """The keywords of the plots. `Look` says what each means."""
+
+    title: str | None
+    limit: float | None
+    cmap: str | Colormap | None
+    size: float | tuple[float, float] | None
+    outlines: Any
+    columns: int | None
+    labels: Sequence[str] | None
 
 
 @dataclass(frozen=True)
@@ -65,3 +78,7 @@ class Look:
     @property
     def height(self) -> float | None:
         return self._sides[1] if len(self._sides) == 2 else None
+
+
+takes_look = names_typos([field.name for field in fields(Look)])
+"""For a plot whose `**look` goes to `Look`."""

@@ -1,7 +1,7 @@
 """The maps that Python users call, and the picture of a run."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import xarray as xr
 from matplotlib.axes import Axes
@@ -10,7 +10,7 @@ from climrank.core.errors import InputError
 from climrank.core.schema import TestName
 from climrank.outputs.decisions import reported_test
 from climrank.outputs.figures import layers
-from climrank.outputs.figures.look import Look
+from climrank.outputs.figures.look import Look, LookKeywords, takes_look
 from climrank.outputs.figures.panels import draw
 
 Results = xr.Dataset | Iterable[xr.Dataset] | Mapping[str, xr.Dataset]
@@ -35,8 +35,13 @@ def overview(result: xr.Dataset) -> list[layers.Layer]:
     return [layers.decisions([result], "paper"), *holding]
 
 
+@takes_look
 def plot_rejections(
-    result: xr.Dataset, *, test: TestName = "paper", ax: Axes | None = None, **look: Any
+    result: xr.Dataset,
+    *,
+    test: TestName = "paper",
+    ax: Axes | None = None,
+    **look: Unpack[LookKeywords],
 ) -> Axes:
     """Map where a test finds a rising or a falling trend. An ensemble shows its agreement.
 
@@ -60,19 +65,25 @@ def plot_rejections(
     return plot_agreement([result], test=test, ax=ax, **look)
 
 
+@takes_look
 def plot_agreement(
-    results: Results, *, test: TestName = "paper", ax: Axes | None = None, **look: Any
+    results: Results,
+    *,
+    test: TestName = "paper",
+    ax: Axes | None = None,
+    **look: Unpack[LookKeywords],
 ) -> Axes:
     """Map where results on one grid agree in rejecting, and in sign. See `plot_rejections`."""
     return draw([layers.decisions(computed(results), test)], Look(**look), ax)[0]
 
 
+@takes_look
 def plot_scenarios(
     results: Results,
     *,
     test: TestName = "paper",
     ax: Sequence[Axes] | None = None,
-    **look: Any,
+    **look: Unpack[LookKeywords],
 ) -> list[Axes]:
     """Draw rejection maps side by side under one legend, two columns of a journal wide.
 
@@ -81,13 +92,14 @@ def plot_scenarios(
     return draw([layers.decisions([r], test) for r in computed(results)], Look(**look), ax)
 
 
+@takes_look
 def plot_slope(
     result: xr.Dataset,
     *,
     test: TestName = "fdr",
     percent: bool = False,
     ax: Axes | None = None,
-    **look: Any,
+    **look: Unpack[LookKeywords],
 ) -> Axes:
     """Map the adjusted trend per decade, with dots where `test` finds it significant.
 
@@ -98,6 +110,7 @@ def plot_slope(
     return draw([layers.slope(computed([result])[0], test, percent)], Look(**look), ax)[0]
 
 
-def plot_gain(result: xr.Dataset, *, ax: Axes | None = None, **look: Any) -> Axes:
+@takes_look
+def plot_gain(result: xr.Dataset, *, ax: Axes | None = None, **look: Unpack[LookKeywords]) -> Axes:
     """Map what the covariates gained: v00 / v00.1 − 1, in percent. See `plot_rejections`."""
     return draw([layers.gain(computed([result])[0])], Look(**look), ax)[0]
