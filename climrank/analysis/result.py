@@ -205,6 +205,7 @@ def _global_attributes(field: xr.DataArray, plan: Plan) -> dict[str, Any]:
         "climrank_format": np.int32(RESULT_FORMAT),
         "climrank_version": __version__,
         "synthetic": str(synthetic).lower(),
+        "is_model_run": str(plan.is_model_run).lower(),
         "options": json.dumps(plan.options.as_record()),
         "variable": "" if field.name is None else str(field.name),
         "quantity": plain_name(field.name or "values", field.attrs),

@@ -49,6 +49,9 @@ class Record:
 
     @property
     def is_model_run(self) -> bool:
+        """Earlier releases did not store it, and then only the calendar can tell."""
+        if "is_model_run" in self.result.attrs:
+            return bool(self.result.attrs["is_model_run"] == "true")
         return is_free_running({}, self.calendar)
 
     @property

@@ -127,15 +127,17 @@ def test_gauges_are_matched_by_name_and_doubted_years_left_out(here):
     assert list(climrank.compare("a/a.nc", "b/b.nc").n_valid) == [29, 29]
 
 
-def test_scenarios_lose_their_shared_history_and_keep_their_own_indices(here):
-    time = samples.dates("1981-01-01", 480, "MS", "noleap")
+@pytest.mark.parametrize("calendar", ["noleap", "standard"])
+def test_scenarios_lose_their_shared_history_and_keep_their_own_indices(here, calendar):
+    time = samples.dates("1981-01-01", 480, "MS", calendar)
     results, rng = [], np.random.default_rng(0)
     history = rng.normal(size=(2, 120))
     for name in ("ssp585", "ssp126"):
         index, weather = np.c_[history, rng.normal(size=(2, 360))]
         rain = xr.DataArray(9 + index + weather / 100, {"time": time}, name="pr")
         soi = xr.DataArray(index, {"time": time}, name="SOI")
-        results.append(stored(rain.assign_attrs(units="mm/day"), name, soi))
+        run = rain.assign_attrs(units="mm/day").to_dataset().assign_attrs(experiment_id=name)
+        results.append(stored(samples.write(run, here / f"{name}.nc"), name, soi))
     result = climrank.compare(*results)
     assert "1991–2020, adjusted for SOI of SSP5-8.5 and SOI of SSP1-2.6" in climrank.describe(
         result
