@@ -17,6 +17,28 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+QUICK = (
+    "golden",
+    "core",
+    "cf",
+    "rain",
+    "stats/finding",
+    "stats/doubts",
+    "analysis/years",
+    "outputs/statement",
+)
+"""Between them they take every kind of result from its file to its words."""
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    folders = [Path(__file__).parent / name for name in QUICK]
+    for item in items:
+        is_light = "real" not in item.fixturenames and not item.get_closest_marker("slow")
+        if is_light and any(map(item.path.is_relative_to, folders)):
+            item.add_marker("quick")
+
+
 @pytest.fixture(scope="session")
 def real():
     """The folder of real sample files."""
