@@ -6,10 +6,10 @@ import numpy as np
 
 from climrank.core.arrays import Floats, Ints, Mask
 from climrank.core.records import put, rows_of, take
-from climrank.stats.finding.lines import Lines, orthonormal
+from climrank.stats.finding.lines import Lines, regress
 from climrank.stats.years.breaks import find_breaks
 from climrank.stats.years.steps import EDGE
-from climrank.stats.years.variables import Batch, YearlyVariables, batches, side_by_side
+from climrank.stats.years.variables import Batch, YearlyVariables, batches
 
 _NEAR = 7
 """Years on each side of a step, whose medians must differ. One El Niño cannot move them."""
@@ -67,16 +67,6 @@ def _in_batch(batch: Batch, amounts: Floats, course: Floats, years: Ints, fdr: f
     is_step &= 2 * size * breaks.height >= breaks.height**2
     steps.pvalue[rows[~is_step]] = 1
     return steps
-
-
-def regress(values: Floats, *columns: Floats) -> tuple[Floats, Floats]:
-    """Return the last column's coefficient, and the residual sum of squares."""
-    basis, lengths = orthonormal(side_by_side(*columns))
-    along = np.vecdot(basis, values[:, None])
-    residuals = values - (along[..., None] * basis).sum(axis=1)
-    length = np.where(lengths[:, -1] > 0, lengths[:, -1], np.nan)
-    rounding = 1e-14 * np.vecdot(values, values) + 1e-300
-    return along[:, -1] / length, np.maximum(np.vecdot(residuals, residuals), rounding)
 
 
 def _clipped(amounts: Floats) -> Floats:

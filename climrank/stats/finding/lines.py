@@ -52,7 +52,7 @@ class Designs:
 
     @cached_property
     def df(self) -> Ints:
-        return np.asarray(self.valid.sum(axis=1) - self.basis.any(axis=2).sum(axis=1))
+        return residual_df(self.valid.sum(axis=1), self.basis)
 
 
 @dataclass(frozen=True)
@@ -101,6 +101,11 @@ class Lines:
     def residuals(self) -> Floats:
         return self.scores - times(self._coefficients, self.designs.basis, self.which)[:, 0]
 
+    @cached_property
+    def squares(self) -> Floats:
+        """The residuals' sum of squares."""
+        return np.asarray(np.vecdot(self.residuals, self.residuals))
+
     @property
     def df(self) -> Ints:
         return self.designs.df[self.which]
@@ -110,7 +115,7 @@ class Lines:
         """The slope of the scores, and its standard error if the years were independent."""
         along, floor = self._coefficients[:, 0, -1], ZERO_VARIANCE * self.df
         along = np.where(along**2 > floor * ZERO_VARIANCE, along, 0)
-        error = np.sqrt(np.maximum(np.vecdot(self.residuals, self.residuals), floor) / self.df)
+        error = np.sqrt(np.maximum(self.squares, floor) / self.df)
         length = self.designs.course_length[self.which]
         return along / length, error / length
 
@@ -140,3 +145,18 @@ def orthonormal(columns: Floats) -> tuple[Floats, Floats]:
     lengths = np.empty(columns.shape[:2])
     loops.gram_schmidt(columns, lengths)
     return columns, lengths
+
+
+def residual_df(n: Ints, basis: Floats) -> Ints:
+    """Return what an `orthonormal` basis leaves of n years. Its columns of zeros cost nothing."""
+    return np.asarray(n - basis.any(axis=2).sum(axis=1))
+
+
+def regress(values: Floats, *columns: Floats) -> tuple[Floats, Floats]:
+    """Return the last column's coefficient, and the residual sum of squares."""
+    basis, lengths = orthonormal(side_by_side(*columns))
+    along = np.vecdot(basis, values[:, None])
+    residuals = values - (along[..., None] * basis).sum(axis=1)
+    length = np.where(lengths[:, -1] > 0, lengths[:, -1], np.nan)
+    rounding = 1e-14 * np.vecdot(values, values) + 1e-300
+    return along[:, -1] / length, np.maximum(np.vecdot(residuals, residuals), rounding)

@@ -13,7 +13,7 @@ import numpy as np
 from climrank.core.arrays import Floats, Ints
 from climrank.core.schema import NOISE_FRACTIONS, NOISE_KINDS
 from climrank.stats.finding import loops
-from climrank.stats.finding.lines import Lines, orthonormal
+from climrank.stats.finding.lines import Lines, orthonormal, residual_df
 from climrank.stats.regression import ZERO_VARIANCE, times
 from climrank.stats.years.variables import side_by_side
 
@@ -43,8 +43,7 @@ class Evidence:
     @classmethod
     def of(cls, lines: Lines, years: Ints) -> "Evidence":
         quiet = np.exp(-((np.minimum(np.abs(lines.t), _LOUDEST) / _QUIET) ** 2) / 2)
-        squares = np.vecdot(lines.residuals, lines.residuals)
-        unit = lines.residuals / np.sqrt(np.maximum(squares, ZERO_VARIANCE))[:, None]
+        unit = lines.residuals / np.sqrt(np.maximum(lines.squares, ZERO_VARIANCE))[:, None]
         pooled = np.einsum("s,sn->n", quiet, _log_likelihoods(lines, years))
         return cls(np.array([quiet.sum(), (quiet**2).sum()]), pooled, unit.T @ unit, lines.df)
 
@@ -54,7 +53,7 @@ def _log_likelihoods(lines: Lines, years: Ints) -> Floats:
     designs, shape = lines.designs, (len(lines.rows), len(_WAVES) * len(_FRACTIONS))
     parabola = (designs.course / (np.abs(designs.course).max(axis=1, keepdims=True) + 1e-300)) ** 2
     basis = orthonormal(side_by_side(designs.basis, parabola))[0]
-    df = designs.valid.sum(axis=1) - basis.any(axis=2).sum(axis=1)
+    df = residual_df(designs.valid.sum(axis=1), basis)
     turns = _WAVES.repeat(len(_FRACTIONS)) ** np.diff(years, prepend=years[0])[:, None]
     squares, determinants = np.empty(shape), np.zeros((len(basis), shape[1]))
     loops.generalised_squares(
@@ -108,7 +107,7 @@ class PooledNoise:
         costs degrees of freedom (Satterthwaite 1946).
         """
         n = np.count_nonzero(basis[:, 0], axis=1)
-        df = np.maximum(n - basis.any(axis=2).sum(axis=1), 1)
+        df = np.maximum(residual_df(n, basis), 1)
         columns, lags = side_by_side(contrast, basis), np.arange(np.ptp(years) + 1)
         logs = np.empty((len(basis), *self.weights.shape))
         for kind, wave in enumerate(_WAVES):

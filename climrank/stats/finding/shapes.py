@@ -6,7 +6,7 @@ import numpy as np
 
 from climrank.core.arrays import Floats, Ints
 from climrank.core.schema import Shape
-from climrank.stats.finding.changepoints import regress
+from climrank.stats.finding.lines import regress
 from climrank.stats.years.steps import EDGE
 
 _CURVATURE = 3.0
