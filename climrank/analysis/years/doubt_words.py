@@ -69,11 +69,10 @@ def say_doubts(doubts: Doubts, is_tested: Mask, plan: Plan) -> None:
         every = "`climrank inspect` lists" if plan.are_gauges else "The result's yearly_doubt holds"
         warn(f"Doubted: {', '.join(first)} and {len(rows) - _MOST_NAMED:,} more. {every} them all.")
     if len(kept):
-        named = listed(f"{name_of(row)} ({described(doubts, row, name_of)})" for row in kept)
         if len(kept) > _MOST_NAMED:
-            flags = doubts.kept[kept]
-            counts = {text: np.count_nonzero(flags & kind) for kind, text in DOUBT_MEANINGS.items()}
-            named = listed(f"{text} ({n:,})" for text, n in counts.items() if n)
+            named = _counted(doubts.kept[kept], DOUBT_MEANINGS)
+        else:
+            named = listed(f"{name_of(row)} ({described(doubts, row, name_of)})" for row in kept)
         doubt(f"Flagged against other series, and kept, as it may be climate: {named}.")
     if twins:
         pairs = (" and ".join(map(name_of, pair)) for pair in sorted(map(sorted, twins)))
@@ -88,9 +87,12 @@ def _where(doubts: Doubts, rows: Ints, name_of: Callable[[int], str]) -> str:
             f"{name_of(r)} ({described(doubts, r, name_of)})" for r in rows
         )
     flags = doubts.kinds[rows] & ~doubts.kept[rows]
-    counts = {text: np.count_nonzero(flags & kind) for kind, text in DOUBTS_OF_YEARS.items()}
-    kinds = listed(f"{text} ({n:,})" for text, n in counts.items() if n)
-    return f" in {len(rows):,} series: {kinds}"
+    return f" in {len(rows):,} series: {_counted(flags, DOUBTS_OF_YEARS)}"
+
+
+def _counted(flags: Ints, meanings: dict[Doubt, str]) -> str:
+    counts = {text: np.count_nonzero(flags & kind) for kind, text in meanings.items()}
+    return listed(f"{text} ({n:,})" for text, n in counts.items() if n)
 
 
 def say_if_implausible(checked: Checked, plan: Plan) -> float:

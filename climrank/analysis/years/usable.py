@@ -44,12 +44,15 @@ def usable_years(results: PlanResults, plan: Plan) -> Usable:
     if results.checked is not None:
         doubts = find_doubts(results.checked, plan, yearly.amounts)
         trusted = whole.without(doubts.by_year) if doubts.n_years.any() else whole
-    period = finding_period(whole if plan.options.keep_doubtful else trusted, chosen, plan)
+    used = whole if plan.options.keep_doubtful else trusted
+    period = finding_period(used, chosen, plan)
     is_doubted = np.zeros(len(whole), bool)
     if results.checked is not None and doubts is not None:
         told, matters = doubts, chosen
         if plan.are_gauges:  # a doubt changes nothing outside the period, or at a short record
-            undoubted = finding_period(whole, chosen, plan, is_said=False)  # doubts may move it
+            undoubted = period
+            if used is not whole:  # the years left out may have moved it
+                undoubted = finding_period(whole, chosen, plan, is_said=False)
             told = doubts.within(period | undoubted)
             matters = chosen & (
                 _has_years(whole, period, plan) | _has_years(whole, undoubted, plan)

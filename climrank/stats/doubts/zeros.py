@@ -58,7 +58,9 @@ def _runs_of_years(yearly: Floats) -> Mask:
     zeros, but a jump in scale. Nor is rain that fades away.
     """
     marked = np.zeros(len(yearly), bool)
-    while (yearly >= _TRACE).sum() >= _FEWEST_WET_YEARS:
+    if (yearly >= _TRACE).sum() < _FEWEST_WET_YEARS:
+        return marked
+    while True:
         known = np.flatnonzero((yearly >= 0) & ~marked)
         is_dry = yearly[known] < _TRACE
         starts, ends = np.flatnonzero(np.diff(np.r_[False, is_dry, False])).reshape(-1, 2).T
