@@ -11,7 +11,7 @@ from climrank.cf.dated import as_field
 from climrank.cf.origin import CHOSEN_PERIOD
 from climrank.cf.timeaxis import TimeAxis
 from climrank.core.errors import InputError, warn
-from climrank.core.keywords import names_typos
+from climrank.core.keywords import PathLike, names_typos
 from climrank.core.options import DEFAULT, FieldOptions
 from climrank.inputs.formats.known import is_dataset
 from climrank.inputs.gauges.network import read_gauges
@@ -19,7 +19,7 @@ from climrank.inputs.grids.archive import Overlap, ReadOptions, join
 from climrank.inputs.grids.headers import scan
 from climrank.inputs.grids.pieces import PIECE_BYTES
 from climrank.inputs.grids.variables import PRECIPITATION
-from climrank.inputs.paths import PathLike, Paths, expand
+from climrank.inputs.paths import Paths, expand
 from climrank.inputs.places.placement import place
 from climrank.rain.from_python import checked_field
 from climrank.rain.gate import gated, marked_as_checked

@@ -10,6 +10,7 @@ import xarray as xr
 from climrank.cf.dimensions import Role, role_of
 from climrank.cf.timeaxis import NUMPY_CALENDAR, TimeAxis
 from climrank.core.errors import InputError, warn
+from climrank.core.keywords import PathLike
 from climrank.inputs.file_types import is_zip, refuse_other_formats
 from climrank.inputs.formats.known import is_dataset
 from climrank.inputs.gauges.columns.given import Given
@@ -19,7 +20,7 @@ from climrank.inputs.gauges.readings import worded
 from climrank.inputs.grids.archive import ReadOptions, join
 from climrank.inputs.grids.headers import scan
 from climrank.inputs.grids.variables import INDEX
-from climrank.inputs.paths import PathLike, local_path
+from climrank.inputs.paths import local_path
 from climrank.inputs.remote.download import forget
 from climrank.inputs.tables.cells import MAX_BYTES, MAX_STEPS, text_readings, workbook_sheets
 from climrank.inputs.tables.dates import first_of_two_years, is_dated

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from climrank.core.errors import InputError
+from climrank.core.keywords import PathLike
 from climrank.inputs.file_types import is_zarr
 from climrank.inputs.formats.archives import gunzipped, packed_sidecars, unzipped, without_gz
 from climrank.inputs.formats.known import SUFFIXES
@@ -15,7 +16,6 @@ from climrank.inputs.remote.addresses import is_url
 from climrank.inputs.remote.locate import local_copy
 from climrank.inputs.remote.mirror import is_mirror
 
-PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
 
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".dly", ".xlsx")

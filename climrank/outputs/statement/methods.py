@@ -148,18 +148,19 @@ def _on_the_amounts(view: xr.Dataset, options: dict[str, Any], is_plain: bool) -
         if view["finding"].count() > 1:
             yield _on_the_fdr(options)
     else:
-        yield from _on_the_finding(view, options, regressor)
+        yield from _on_the_finding(view, options, regressor, is_plain)
     yield from on_the_slow_series(view)
     yield from on_the_change(view)
 
 
-def _on_the_finding(result: xr.Dataset, options: dict[str, Any], regressor: str) -> Iterator[str]:
+def _on_the_finding(
+    result: xr.Dataset, options: dict[str, Any], regressor: str, is_plain: bool
+) -> Iterator[str]:
     indices = " and on the scores of the indices" * bool(covariate_names(result))
     yield (
         f"Each series' yearly values were replaced by their ranks' {_scores(options)}, and "
         f"regressed on {regressor}{indices}."
     )
-    is_plain = "variance_factor" in result
     yield from _on_the_noise(result) if is_plain else _on_the_noise_of_0_3(result)
     yield (
         f"Slopes and their {100 * confidence(result, 'finding'):g}% intervals came from inverting "
