@@ -12,7 +12,7 @@ from climrank.cf.dated import with_dates
 from climrank.cf.global_mean import mean_over_the_map
 from climrank.cf.timeaxis import TimeAxis, monthly_means
 from climrank.core.arrays import Floats, Ints, group_means
-from climrank.core.errors import InputError, doubt
+from climrank.core.errors import InputError, caveat
 from climrank.core.schema import MIN_YEARS, SMOOTHING_YEARS
 from climrank.core.years import year_ranges
 from climrank.stats.projection.smooth import local_line
@@ -81,7 +81,7 @@ def _require_slow_change(smooth: Floats, yearly: Floats, called: str) -> None:
     if (np.ptp(smooth, axis=1) <= 1e-9 * np.abs(smooth).max(axis=1)).any():
         raise InputError(f"--against {called} is constant. Give a series that changes slowly.")
     if smooth.var(axis=1).mean() < _LEAST_SLOW * np.nanvar(yearly, axis=1).mean():
-        doubt(
+        caveat(
             f"Little of {called} is left after smoothing over {SMOOTHING_YEARS} years, so a change "
             "per unit of it means little. An index that swings from year to year belongs in "
             "--covariate."

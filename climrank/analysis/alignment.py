@@ -19,7 +19,7 @@ from climrank.cf.timeaxis import (
     monthly_means,
 )
 from climrank.core.arrays import Floats, Ints, Mask, group_means
-from climrank.core.errors import InputError, doubt, listed, warn
+from climrank.core.errors import InputError, caveat, listed, warn
 
 Index: TypeAlias = "xr.DataArray | pd.Series[Any]"
 Covariates: TypeAlias = "Index | Iterable[Index] | Mapping[Any, Index] | pd.DataFrame | None"
@@ -124,7 +124,7 @@ def notice_doubtful_years(time: xr.DataArray, axis: TimeAxis) -> None:
         return
     month, day = axis.month[0], axis.day[0]
     if not ((month, day) == (1, 1) or month in (6, 7) or (month == 12 and day >= 30)):
-        doubt(
+        caveat(
             f"The yearly values, stamped as in {axis.label(0)}, are paired with the index's mean "
             "from January to December. If they stand for other months, give the finer data with "
             "--season and --resample, or a file with time bounds."
@@ -144,7 +144,7 @@ def notice_foreign_indices(
             and index.ndim == 1
             and not is_free_running(index.attrs, calendar)
         ):
-            doubt(
+            caveat(
                 f"The field looks like a model run, and {index_name(index)} like an observed "
                 "index. A model's El Niño years are not the observed ones, so such an index "
                 "adjusts for nothing. Compute it from the same run's pressure with --psl."

@@ -9,11 +9,13 @@ from climrank.analysis.trend import whole_series
 from climrank.cf.origin import MODEL_RUN, OWN_RECORDS
 from climrank.cf.timeaxis import INTERVAL_MONTHS, TimeAxis, month_starts
 from climrank.core.errors import InputError
+from climrank.core.notes import keeps_notes
 from climrank.rain.from_python import checked_field
 
 _PERIOD = "__period"
 
 
+@keeps_notes
 def aggregate(
     field: xr.DataArray,
     resample: str,

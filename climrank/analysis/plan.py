@@ -43,7 +43,7 @@ from climrank.cf.origin import (
 from climrank.cf.timeaxis import Step, TimeAxis, month_starts
 from climrank.cf.years import Owned
 from climrank.core.arrays import Array, Floats, Ints, Mask
-from climrank.core.errors import InputError, doubt, warn
+from climrank.core.errors import InputError, caveat, warn
 from climrank.core.records import to_structured
 from climrank.core.schema import MIN_YEARS, Doubt
 from climrank.rain.names import is_precipitation
@@ -305,7 +305,7 @@ def _source_gauges(field: xr.DataArray, time: xr.DataArray) -> SourceGauges | No
 
 def _within_record(periods: TwoPeriods, years: Ints, steps: list[int]) -> TwoPeriods:
     if within := [year for year in steps if periods.base[0] < year <= periods.later[1]]:
-        doubt(f"The change between the periods includes the step in {within[0]}.")
+        caveat(f"The change between the periods includes the step in {within[0]}.")
     spans = []
     for (first, last), mask in zip(
         (periods.base, periods.later), periods.masks(years), strict=True

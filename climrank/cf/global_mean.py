@@ -10,7 +10,7 @@ import xarray as xr
 from climrank.cf.axes import is_rectilinear, lat_lon, time_coordinate
 from climrank.cf.places import Places
 from climrank.cf.sphere import eastwards
-from climrank.core.errors import doubt
+from climrank.core.errors import caveat
 
 _WHOLE_GLOBE = 0.9
 
@@ -30,7 +30,7 @@ def mean_over_the_map(field: xr.DataArray) -> xr.DataArray:
     if one_map.size > 1:
         weights, share = _weights(one_map)
         if share < _WHOLE_GLOBE:
-            doubt(
+            caveat(
                 f"The field of --against covers {share:.0%} of the globe, so its mean is regional."
             )
         name = f"{'regional' if share < _WHOLE_GLOBE else 'global'} {name}"

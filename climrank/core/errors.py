@@ -1,13 +1,14 @@
 """The one error and the one warning that climrank addresses to its user."""
 
 import difflib
-import re
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
+
+from climrank.core.notes import Code, Note, record
 
 
 class InputError(ValueError):
@@ -21,56 +22,57 @@ class UnavailableError(InputError):
 class ClimrankWarning(UserWarning):
     """Something about the input that the user should know before reporting a result."""
 
+    _note: Note | None = None
+    """It travels with the warning from a remote worker."""
 
-warning_handlers: list[Callable[[str], None]] = []
-"""If there are any, they get the warnings. The `warnings` module can lose one when a library in
+
+_handlers: list[Callable[[Note], None]] = []
+"""If there are any, they get the notes. The `warnings` module can lose one when a library in
 another thread is catching its own, so the command line does not rely on it."""
 
 
-def warn(message: str) -> None:
+def warn(message: str | Note, code: Code = Code.INPUT) -> None:
     """Warn the user, also from a task on a remote dask worker."""
-    for handler in warning_handlers:
-        handler(message)
-    if warning_handlers:
-        return
-    forward = getattr(sys.modules.get("distributed"), "warn", warnings.warn)
-    forward(message, ClimrankWarning, stacklevel=3)
+    note = message if isinstance(message, Note) else Note(message, code)
+    record(note)
+    for handler in _handlers:
+        handler(note)
+    if not _handlers:
+        warning = ClimrankWarning(str(note))
+        warning._note = note
+        forward = getattr(sys.modules.get("distributed"), "warn", warnings.warn)
+        forward(warning, ClimrankWarning, stacklevel=3)
 
 
-DOUBT = " This could change the answer."
-
-
-def doubt(message: str) -> None:
-    """Warn of something that a result's statement must repeat. It knows those by their ending."""
-    warn(message + DOUBT)
+def caveat(message: str, code: Code = Code.INPUT) -> None:
+    """Warn of something that could change the answer."""
+    warn(Note(message, code, is_caveat=True))
 
 
 @contextmanager
-def listening(handler: Callable[[str], None]) -> Iterator[None]:
-    """Pass on the text of each warning, from any thread."""
-    warning_handlers.append(handler)
+def listening(handler: Callable[[Note], None]) -> Iterator[None]:
+    """Pass on each note, from any thread."""
+    _handlers.append(handler)
     try:
         yield
     finally:
-        warning_handlers.remove(handler)
+        _handlers.remove(handler)
 
 
 @contextmanager
-def diverted(handler: Callable[[str], None]) -> Iterator[None]:
-    """Give each distinct warning to the handler once, those of remote workers too."""
+def diverted(handler: Callable[[Note], None]) -> Iterator[None]:
+    """Give each distinct note to the handler once, those of remote workers too."""
     seen: set[str] = set()
     usual = warnings.showwarning
 
-    def once(message: str) -> None:
-        # Several series of one field have the same fault at slightly different numbers of places.
-        fault = re.sub(r"^[\d,]+ of [\d,]+ series ", "", message)
-        if fault not in seen:
-            seen.add(fault)
-            handler(message)
+    def once(note: Note) -> None:
+        if (key := note.key or note.text) not in seen:
+            seen.add(key)
+            handler(note)
 
     def from_workers(message: Warning | str, category: type[Warning], *place: Any) -> None:
-        if issubclass(category, ClimrankWarning):
-            warn(str(message))
+        if isinstance(message, ClimrankWarning):
+            warn(message._note or str(message))
         else:
             usual(message, category, *place)
 
@@ -78,6 +80,18 @@ def diverted(handler: Callable[[str], None]) -> Iterator[None]:
         warnings.showwarning = from_workers  # type: ignore[assignment]
         warnings.simplefilter("always", ClimrankWarning)
         yield
+
+
+@contextmanager
+def warned_at_the_end() -> Iterator[None]:
+    """Hold the notes of a public function back, and then raise each once, at its caller's line."""
+    notes: list[Note] = []
+    try:
+        with diverted(notes.append):
+            yield
+    finally:
+        for note in notes:
+            warnings.warn(str(note), ClimrankWarning, stacklevel=4)
 
 
 def listed(names: Iterable[object], limit: int = 12) -> str:

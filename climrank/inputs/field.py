@@ -12,6 +12,7 @@ from climrank.cf.origin import CHOSEN_PERIOD
 from climrank.cf.timeaxis import TimeAxis
 from climrank.core.errors import InputError, warn
 from climrank.core.keywords import PathLike, names_typos
+from climrank.core.notes import keeps_notes
 from climrank.core.options import DEFAULT, FieldOptions
 from climrank.inputs.formats.known import is_dataset
 from climrank.inputs.gauges.network import read_gauges
@@ -27,6 +28,7 @@ from climrank.rain.units import water_unit
 
 
 @names_typos()
+@keeps_notes
 def open_field(
     paths: Paths,
     variable: str | None = None,
@@ -137,6 +139,7 @@ def _with_period(field: xr.DataArray, options: FieldOptions) -> xr.DataArray:
     return field.assign_attrs({CHOSEN_PERIOD: options.period}) if options.period else field
 
 
+@keeps_notes
 def area_means(
     field: xr.DataArray, polygons: PathLike, *, names: str | None = None
 ) -> xr.DataArray:

@@ -11,6 +11,7 @@ from climrank.cf.dimensions import Role, role_of
 from climrank.cf.timeaxis import NUMPY_CALENDAR, TimeAxis
 from climrank.core.errors import InputError, warn
 from climrank.core.keywords import PathLike
+from climrank.core.notes import keeps_notes
 from climrank.inputs.file_types import is_zip, refuse_other_formats
 from climrank.inputs.formats.known import is_dataset
 from climrank.inputs.gauges.columns.given import Given
@@ -29,6 +30,7 @@ from climrank.inputs.tables.index_series import checked_series, series_from
 from climrank.inputs.tables.table import NoTableError
 
 
+@keeps_notes
 def read_index(path: PathLike, column: str | None = None) -> xr.DataArray:
     """Read a climate index as a series over "time", with NaN for missing values.
 

@@ -11,6 +11,7 @@ from climrank.cf.origin import MODEL_RUN
 from climrank.cf.timeaxis import TimeAxis, month_starts, monthly_means
 from climrank.core.arrays import Floats, Ints
 from climrank.core.errors import InputError, require_choice, warn
+from climrank.core.notes import keeps_notes
 from climrank.core.options import SOI_BASE, SOI_DEFINITION
 from climrank.inputs.formats.known import is_dataset
 from climrank.inputs.grids.archive import ReadOptions, join
@@ -28,6 +29,7 @@ _TOO_FAR = 15.0
 _MIN_BASE_YEARS = 3
 
 
+@keeps_notes
 def soi_from_pressure(
     tahiti: xr.DataArray,
     darwin: xr.DataArray,

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from climrank.core.errors import InputError, doubt, warn
+from climrank.core.errors import InputError, caveat, warn
 from climrank.rain.decoding import Decoder
 from climrank.rain.names import is_precipitation
 
@@ -32,7 +32,7 @@ def settle_fill(name: str, variable: xr.Variable, array: Any, source: object) ->
         del attrs["_FillValue"]
         if is_precipitation(name, attrs):
             # In format 3 it is an attribute: meant, or else carried over from format 2.
-            say = warn if array.metadata.zarr_format == 2 else doubt
+            say = warn if array.metadata.zarr_format == 2 else caveat
             say(
                 f"{source} gives {name!r} the fill value 0, Zarr's default. Zeros are read as no "
                 "rain; if they stand for missing data, give --missing-value 0."
@@ -56,7 +56,7 @@ def account_for_absent_chunks(name: str, value: float, count: str, source: str |
     if np.isnan(value):
         warn(f"{lacks}. They count as missing.")
     elif value == 0 or is_declared_sparse():
-        doubt(
+        caveat(
             f"{lacks}. They are read as {value:g}, since Zarr leaves out chunks that hold only "
             "that. If the store was not written or copied to the end, get it again."
         )

@@ -15,7 +15,8 @@ import xarray as xr
 from climrank.cf.axes import time_coordinate
 from climrank.cf.timeaxis import SECOND, TimeAxis
 from climrank.core.arrays import Array, Floats, Ints, Mask
-from climrank.core.errors import InputError, doubt, require_choice, warn
+from climrank.core.errors import InputError, caveat, require_choice, warn
+from climrank.core.notes import deferred
 from climrank.rain.decoding import HUGE, STORAGE_ATTRIBUTES, Decoder, is_undecoded
 from climrank.rain.era5 import era5_coverage, is_era5
 from climrank.rain.names import is_precipitation
@@ -180,7 +181,7 @@ def _as_rate(field: xr.DataArray, days: float, reason: str) -> xr.DataArray:
     hours = round(24 * days, 4)
     per = {1.0: "h", 24.0: "d"}.get(hours, f"({hours:g} h)")
     units = f"{field.attrs['units']}/{per}"
-    doubt(
+    caveat(
         f"{reason}, so {field.name!r} is taken as a rate in {units}. If each value is its whole "
         f"step's sum, give the units per step, such as --units '{field.attrs['units']}/(6 h)'."
     )
@@ -224,7 +225,11 @@ def _decoded_time_first(field: xr.DataArray, dim: Hashable) -> Any:
     if is_undecoded(field.attrs):
         decoder = Decoder.of(repr(field.name), data.dtype, field.attrs, is_rain=True)
         is_lazy = field.chunks is not None
-        data = data.map_blocks(decoder, dtype=decoder.dtype) if is_lazy else decoder(data.copy())
+        data = (
+            data.map_blocks(deferred(decoder), dtype=decoder.dtype)
+            if is_lazy
+            else decoder(data.copy())
+        )
     return data.astype(np.result_type(data.dtype, np.float32), copy=False)
 
 
@@ -282,7 +287,7 @@ def _steps_of_forecasts(
         )
     is_one_step = (lengths > shortest) & (lengths < longest)
     if unknown := np.count_nonzero(~is_one_step[1:]):
-        doubt(f"{unknown:,} totals of {name!r} lack the one before them, and count as missing.")
+        caveat(f"{unknown:,} totals of {name!r} lack the one before them, and count as missing.")
     return is_one_step & ~continues, is_one_step & continues
 
 
@@ -324,7 +329,7 @@ def days_stamped_late(axis: TimeAxis, source: str, is_sure_of_loss: bool) -> flo
             "month, as in CESM."
         )
         return 15
-    say = doubt if step.months else warn  # a day more or less hardly moves a year's amount
+    say = caveat if step.months else warn  # a day more or less hardly moves a year's amount
     say(
         f"{lost}, so each stamp is taken to start its {step} step. If it ends it, as in CESM, "
         "every value is dated one step late: use the files with their bounds."

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from climrank.core.arrays import Array, Mask
-from climrank.core.errors import doubt, warn
+from climrank.core.errors import caveat, warn
 
 USUAL_FILL_VALUES = (
     -99.0,
@@ -120,7 +120,7 @@ class Decoder:
         fills = [fill for fill in dict.fromkeys(fills) if not np.isnan(fill)]
         if is_rain and 0 in fills and not offset:
             # No file is named, so that thousands of them draw one warning.
-            doubt(
+            caveat(
                 "The rain declares 0 as its code for missing data, so every dry step counts as "
                 "missing. If zeros mean no rain, remove that code (_FillValue, missing_value or a "
                 "GeoTIFF's nodata)."

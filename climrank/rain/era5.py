@@ -8,7 +8,7 @@ import xarray as xr
 
 from climrank.cf.dimensions import Role, with_role
 from climrank.cf.timeaxis import TimeAxis
-from climrank.core.errors import InputError, doubt
+from climrank.core.errors import InputError, caveat
 from climrank.rain.running_totals import minutes_of_day
 from climrank.rain.units import water_unit
 
@@ -63,7 +63,7 @@ def era5_coverage(
         return Coverage(days, reason, not is_mean and not (minutes_of_day(axis) % 60).any())
     if step.size <= 1 and not (bounds_width and bounds_width < 0.5):
         per = "h" if hours == 1 else f"({hours} h)"
-        doubt(
+        caveat(
             f"{field.name!r} is taken as each step's total. If it holds means of ERA5's "
             f"hours, or only some hours, amounts are {24 * step.size / hours:g} times too small: "
             f"give --units '{field.attrs['units']}/{per}'. For ERA5-Land at 00 UTC, which holds "
@@ -91,7 +91,7 @@ def _monthly(field: xr.DataArray, axis: TimeAxis, methods: str) -> Coverage | No
         return None
     if re.search(r"time: *sum *$", methods) or not _is_as_published(field):
         units = field.attrs["units"]
-        doubt(
+        caveat(
             f"{field.name!r} was made from ERA5's monthly means, which hold a mean day's rain. Its "
             f"units are now {units!r}, which is taken as it stands. Say what they are, as with "
             f"--units {units}/day or --units {units}/month."

@@ -11,7 +11,8 @@ import xarray as xr
 from climrank.cf.axes import time_coordinate
 from climrank.cf.timeaxis import Step
 from climrank.core.arrays import Array, Mask
-from climrank.core.errors import doubt, warn
+from climrank.core.errors import caveat, warn
+from climrank.core.notes import deferred
 from climrank.rain.decoding import DEFAULT_FILLS, STORAGE_ATTRIBUTES, Decoder, is_undecoded
 from climrank.rain.names import is_precipitation
 from climrank.rain.units import water_unit
@@ -97,7 +98,7 @@ class RainLimits:
         beyond_a_few_codes = np.sort(counts)[:-_MOST_CODES].sum()
         if beyond_a_few_codes > 0.02 * np.count_nonzero(values > 0):
             if large[-1] > self.peak_record:
-                doubt(
+                caveat(
                     f"{self.source} has many values beyond any rain ever measured, if its units "
                     f"are {self.units!r}. They are tested as they are; correct the label (--units)."
                 )
@@ -113,7 +114,7 @@ class RainLimits:
 
     def _without_noise(self, values: Array, low: float, noise: float) -> Array:
         if low <= -noise:
-            doubt(
+            caveat(
                 f"{self.source} has negative precipitation, which is tested as it is. If that is "
                 "a code for missing data, declare it with --missing-value."
             )
@@ -244,7 +245,7 @@ def checked_in_pieces(field: xr.DataArray, step: Step, source: str) -> xr.DataAr
     if not is_precipitation(field.name, field.attrs):
         return field
     rain = RainLimits.of(source, field.attrs.get("units"), step)
-    return field.copy(data=field.data.map_blocks(rain, meta=field.data._meta))
+    return field.copy(data=field.data.map_blocks(deferred(rain), meta=field.data._meta))
 
 
 def gated(field: xr.DataArray, step: Step) -> xr.DataArray:
@@ -257,7 +258,7 @@ def gated(field: xr.DataArray, step: Step) -> xr.DataArray:
     data = (
         check(ordered.data)
         if field.chunks is None
-        else ordered.data.map_blocks(check, meta=ordered.data._meta.astype(dtype))
+        else ordered.data.map_blocks(deferred(check), meta=ordered.data._meta.astype(dtype))
     )
     checked = ordered.copy(data=data).transpose(*field.dims)
     outdated = (*STORAGE_ATTRIBUTES, "valid_")

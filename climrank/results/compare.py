@@ -4,14 +4,14 @@ import json
 import os
 import shlex
 import uuid
-import warnings
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
 import xarray as xr
 
-from climrank.core.errors import ClimrankWarning, InputError, diverted, listening
+from climrank.core.errors import InputError, listening, warned_at_the_end
+from climrank.core.notes import Note
 from climrank.core.progress import log
 from climrank.outputs.ownership import is_ours
 from climrank.outputs.statement.comparison import COMPARISON
@@ -36,17 +36,12 @@ def compare(a: Source, b: Source, *, output: str | os.PathLike[str] | None = Non
     output
         A file, ending in .nc, for the result and its table of years.
     """
-    messages: list[str] = []
-    try:
-        with diverted(messages.append):
-            return compared(a, b, None if output is None else Path(output).expanduser())
-    finally:
-        for message in messages:
-            warnings.warn(message, ClimrankWarning, stacklevel=2)
+    with warned_at_the_end():
+        return compared(a, b, None if output is None else Path(output).expanduser())
 
 
 def compared(first: Source, second: Source, output: Path | None) -> xr.Dataset:
-    said: list[str] = []
+    said: list[Note] = []
     with listening(said.append):
         a, b = open_records(first, second)
         if output is not None:
@@ -59,7 +54,7 @@ def compared(first: Source, second: Source, output: Path | None) -> xr.Dataset:
         history=f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} climrank compare",
         input_files="\n".join(str(record.path.resolve()) for record in (a, b)),
         working_directory=str(Path.cwd()),
-        warnings=json.dumps(list(dict.fromkeys(said))),
+        warnings=json.dumps(list(map(str, dict.fromkeys(said)))),
     )
     if output is None:
         return result

@@ -17,7 +17,7 @@ from climrank.cf.members import NO_MEMBERS
 from climrank.cf.origin import CHOSEN_PERIOD, MODEL_RUN, OWN_RECORDS
 from climrank.cf.years import INDEX, YEAR
 from climrank.core.arrays import Floats, Ints, Mask
-from climrank.core.errors import InputError, doubt, listed, warn
+from climrank.core.errors import InputError, caveat, listed, warn
 from climrank.core.options import flag
 from climrank.core.records import from_structured
 from climrank.core.schema import MIN_YEARS
@@ -112,7 +112,7 @@ def _in_common_years(
             is_used &= ~is_shared
             by_year = by_year[:, is_used]
         else:
-            doubt(f"{until}. Their later differences can pass for a trend.")
+            caveat(f"{until}. Their later differences can pass for a trend.")
     if (most := (~np.isnan(by_year)).sum(axis=1).max()) < MIN_YEARS:
         raise InputError(
             f"{a.name} and {b.name} have at most {most} whole years to compare at any place, and "
@@ -221,7 +221,7 @@ def _agreement(
 def _notice_ratio(ratio: float, a: Record, b: Record) -> None:
     if ratio > _MOST_RATIO or ratio < 1 / _MOST_RATIO:
         wetter, drier = (a, b) if ratio > 1 else (b, a)
-        doubt(
+        caveat(
             f"{wetter.name} has over {_MOST_RATIO} times as much as {drier.name}, so the units of "
             "one may be wrong. If so, run it again with --units."
         )

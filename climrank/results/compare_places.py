@@ -16,7 +16,7 @@ from climrank.cf.region import COVERED, OUTLINE
 from climrank.cf.sphere import unit_vectors
 from climrank.cf.years import YEAR
 from climrank.core.arrays import Floats, Ints, Mask
-from climrank.core.errors import InputError, doubt, listed, warn
+from climrank.core.errors import InputError, caveat, listed, warn
 from climrank.inputs.places.cells import Cells
 from climrank.inputs.places.means import Averaging
 from climrank.inputs.places.overlap import cell_overlaps
@@ -285,7 +285,7 @@ def _by_name(a: Side, b: Side) -> Matched:
         if not is_kept.all():
             warn(f"Left out, as {cause}: {listed(names[~is_kept], 6)}.")
     elif (is_apart := _is_apart(first, second)).any():
-        doubt(
+        caveat(
             f"The two records put these {noun} at different places: {listed(names[is_apart], 4)}."
         )
     how = f"Each {singular(noun)} was matched by its name."

@@ -14,7 +14,7 @@ from climrank.cf.origin import is_free_running
 from climrank.cf.region import IN_REGION
 from climrank.cf.timeaxis import month_lengths
 from climrank.cf.years import YEAR
-from climrank.core.errors import DOUBT, InputError, doubt, listed, warn
+from climrank.core.errors import InputError, caveat, listed, warn
 from climrank.core.schema import MIN_YEARS, Status
 from climrank.outputs.statement.comparison import COMPARISON, LEAST_OF_A_YEAR
 from climrank.outputs.statement.doubts import monthly_units
@@ -22,6 +22,7 @@ from climrank.outputs.statement.subject import Subject, family, scenario_label
 from climrank.outputs.statement.where import spoken_names
 from climrank.outputs.store import read_result, read_series, recorded
 from climrank.rain.units import water_unit
+from climrank.result.legacy import notes_of
 from climrank.results.place import stored_file
 from climrank.results.table import Source
 
@@ -76,11 +77,11 @@ def open_records(first: Source, second: Source) -> tuple[Record, Record]:
             f"years, and a finding needs {MIN_YEARS}. Run them over the same --period."
         )
     for record in (a, b):
-        for warning in recorded(record.result, "warnings", []):
-            if warning.endswith(DOUBT):
-                warn(f"Of {record.name}: {warning}")
+        for note in notes_of(record.result.attrs):
+            if note.is_caveat:
+                caveat(f"Of {record.name}: {note.text}", note.code)
         if of_units := monthly_units(record.result):
-            doubt(f"Of {record.name}: {of_units}")
+            caveat(f"Of {record.name}: {of_units}")
     a, b = (replace(record, table=record.table.sel({YEAR: years})) for record in (a, b))
     return a, b
 
@@ -142,7 +143,9 @@ def _require_same_season(a: Record, b: Record) -> None:
             "the same --season and --resample."
         )
     if not first[0]:
-        doubt(f"The files of each record hold {len(first)} months, which are taken to be the same.")
+        caveat(
+            f"The files of each record hold {len(first)} months, which are taken to be the same."
+        )
 
 
 def _require_same_measure(a: Record, b: Record) -> None:
@@ -202,7 +205,7 @@ def common_scales(a: Record, b: Record) -> tuple[Scale, Scale]:
             "again with their true --units."
         )
     if not first.units:
-        doubt("Neither record states its units, so they are taken to be the same.")
+        caveat("Neither record states its units, so they are taken to be the same.")
     if first.yearly and (a.calendar == "360_day") != (b.calendar == "360_day"):
         warn("One record has years of 360 days, so the same daily rate gives it 1.4% less a year.")
     return first, second
@@ -261,7 +264,7 @@ def usable_amounts(record: Record, scale: Scale) -> xr.DataArray:
     if "yearly_doubt" in table:  # even if its own run kept them: they would pass for a drift
         is_doubted = amounts.notnull() & (table["yearly_doubt"].compute() > 0)
         if is_doubted.any():
-            doubt(f"Doubted years of {record.name} are left out: {_which(record, is_doubted)}.")
+            caveat(f"Doubted years of {record.name} are left out: {_which(record, is_doubted)}.")
             amounts = amounts.where(~is_doubted)
     if (is_outside := status == Status.OUTSIDE_REGION).any():
         amounts = amounts.assign_coords({IN_REGION: ~is_outside.variable})

@@ -1,6 +1,5 @@
 """The whole job as one Python call."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, Unpack
 
@@ -10,7 +9,7 @@ import xarray as xr
 from climrank.analysis.alignment import as_indices
 from climrank.cf.dated import as_field, within_bounds
 from climrank.cf.mesh import with_mesh
-from climrank.core.errors import ClimrankWarning, InputError, diverted
+from climrank.core.errors import InputError, warned_at_the_end
 from climrank.core.keywords import RunKeywords, one_of
 from climrank.inputs.grids.variables import PRECIPITATION, choose
 from climrank.stats.ranks.resampling import as_seed
@@ -64,13 +63,8 @@ def run(
     if isinstance(keywords.get("against"), _OBJECTS):
         against = as_field(keywords.pop("against"))
     given = RunOptions.read(keywords | files, "climrank.run")
-    messages: list[str] = []
-    try:
-        with diverted(messages.append):
-            outcome = run_job(given, InMemory(field, indices, against))
-    finally:
-        for message in messages:
-            warnings.warn(message, ClimrankWarning, stacklevel=2)
+    with warned_at_the_end():
+        outcome = run_job(given, InMemory(field, indices, against))
     outcome.require_all()
     return outcome.results
 

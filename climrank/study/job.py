@@ -122,12 +122,12 @@ def _test_and_store(
     label = listed(dict.fromkeys(job.scenario.given_name for job in pending), 3)
     with ExitStack() as listeners:
         for job in pending:
-            listeners.enter_context(listening(works[job.path].note))
+            listeners.enter_context(listening(works[job.path].keep))
         scratch = works[pending[0].path].scratch
         finishers = run_blockwise(pending[0].field, tasks, engine, scratch, label)
     results = {}
     for job, finish in zip(pending, finishers, strict=True):
-        with listening(works[job.path].note):
+        with listening(works[job.path].keep):
             result = finish()
         results[job.path] = job.write(result, finish.series(), given, works[job.path].notes())
     return results

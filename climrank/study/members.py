@@ -7,6 +7,7 @@ from pathlib import Path
 from climrank.cf.members import EACH_FILE
 from climrank.cf.origin import Run
 from climrank.core.errors import InputError, listening, warn
+from climrank.core.notes import Note
 from climrank.inputs.grids.agreement import SeveralRunsError
 from climrank.inputs.grids.variables import PRESSURE, TEMPERATURE
 from climrank.inputs.remote.catalogue import USUAL_MEMBER, first_member
@@ -21,7 +22,7 @@ def with_members(scenario: Scenario, inputs: SharedInputs) -> Scenario:
     """Return the scenario with its inputs named, and with `members` if they are several runs."""
     options = scenario.options
     if options.cmip6 and not options.input:
-        said: list[str] = []
+        said: list[Note] = []
         with listening(said.append):
             return replace(with_cmip6(scenario), warnings=tuple(said))
     if not options.input:

@@ -17,8 +17,9 @@ from climrank.analysis.joining import Joining
 from climrank.analysis.options import Settings
 from climrank.analysis.plan import PeriodsOutsideError, Plan, make_plan
 from climrank.cf.origin import UNUSED_EXPERIMENTS, is_scenario
-from climrank.core.errors import DOUBT, InputError, UnavailableError, listed, listening, warn
+from climrank.core.errors import InputError, UnavailableError, listed, listening, warn
 from climrank.core.files import remove_partials
+from climrank.core.notes import Note
 from climrank.core.options import SPECS, flag
 from climrank.core.progress import log
 from climrank.inputs.remote.addresses import without_secrets
@@ -26,10 +27,10 @@ from climrank.inputs.remote.locate import store_records
 from climrank.outputs.store import (
     read_result,
     read_series,
-    recorded,
     result_attributes,
     write_result,
 )
+from climrank.result.legacy import notes_of
 from climrank.study.folder import remove_stale
 from climrank.study.options import RunOptions
 from climrank.study.sources import SharedInputs
@@ -96,18 +97,23 @@ def _without_change(scenario: Scenario) -> Scenario:
     return replace(scenario, options=scenario.options.but(change=None), members=members)
 
 
-def _of_members(paths: list[Path]) -> list[str]:
-    """Return each of the members' warnings once, after their names unless it holds for all."""
-    concerned: dict[str, list[str]] = {}
+def _of_members(paths: list[Path]) -> list[Note]:
+    """Return each of the members' notes once, after their names unless it holds for all."""
+    concerned: dict[Note, list[str]] = {}
     for path in paths:
-        for warning in json.loads((result_attributes(path) or {}).get("warnings", "[]")):
-            concerned.setdefault(warning, []).append(path.stem)
-    shared = [warning for warning, names in concerned.items() if len(names) == len(paths)]
-    own = [f"{listed(names, 3)}: {text}" for text, names in concerned.items() if text not in shared]
-    # Doubts go into figures, which have no room for one of each run.
-    if len(further := [text for text in own if text.endswith(DOUBT)][1:]) > 1:
-        own = [text.removesuffix(DOUBT) if text in further else text for text in own]
-        own.append(f"Single runs raise {len(further)} more doubts, which the report lists.{DOUBT}")
+        for note in notes_of(result_attributes(path) or {}):
+            concerned.setdefault(note, []).append(path.stem)
+    shared = [note for note, names in concerned.items() if len(names) == len(paths)]
+    own = [
+        replace(note, text=f"{listed(names, 3)}: {note.text}")
+        for note, names in concerned.items()
+        if note not in shared
+    ]
+    # Caveats go into figures, which have no room for one of each run.
+    if len(further := [note for note in own if note.is_caveat][1:]) > 1:
+        own = [replace(note, is_caveat=False) if note in further else note for note in own]
+        more = f"Single runs raise {len(further)} more doubts, which the report lists."
+        own.append(Note(more, is_caveat=True))
     return shared + own
 
 
@@ -120,7 +126,7 @@ class PreparedScenario:
     plan: Plan
     files: list[str]
     fingerprint: str
-    warnings: list[str]
+    warnings: list[Note]
     members: tuple["PreparedScenario", ...] = ()
     joining: Joining | None = None
     """For an ensemble of runs. Its `field` is then one member's."""
@@ -215,7 +221,7 @@ class PreparedScenario:
     def joined(self, given: RunOptions) -> xr.Dataset:
         """Write the ensemble's result, from its members' stored ones."""
         assert self.joining is not None
-        paths, said = [member.path for member in self.members], list[str]()
+        paths, said = [member.path for member in self.members], list[Note]()
 
         def years_of(member: int) -> xr.Dataset:
             if (table := read_series(paths[member])) is None:
@@ -231,12 +237,12 @@ class PreparedScenario:
         if not self.is_stored or self.scenario.options.fresh:
             return None
         result = read_result(self.path)
-        for warning in recorded(result, "warnings", []):
+        for warning in notes_of(result.attrs):
             warn(warning)
         return result
 
     def write(
-        self, result: xr.Dataset, series: xr.Dataset | None, given: RunOptions, warnings: list[str]
+        self, result: xr.Dataset, series: xr.Dataset | None, given: RunOptions, warnings: list[Note]
     ) -> xr.Dataset:
         result = result.assign_attrs(self._provenance(given, warnings))
         if self._earlier_fingerprint() is not None:
@@ -265,7 +271,7 @@ class PreparedScenario:
                 f"both next time, give another {self._way_to_keep_both}."
             )
 
-    def _provenance(self, given: RunOptions, later_warnings: list[str]) -> dict[str, str]:
+    def _provenance(self, given: RunOptions, later_warnings: list[Note]) -> dict[str, str]:
         scenario = self.scenario
         command = without_secrets(shlex.join(["climrank", "run", *given.as_arguments()]))
         rerun = scenario.options.but(study=None, scenario=None, only_member=None).given()
@@ -277,7 +283,7 @@ class PreparedScenario:
             "input_files": "\n".join(self.files) or no_files,
             "input_stamp": file_stamps(self.files),
             "working_directory": str(Path.cwd()),
-            "warnings": json.dumps(list(dict.fromkeys(self.warnings + later_warnings))),
+            "warnings": json.dumps(list(map(str, dict.fromkeys(self.warnings + later_warnings)))),
             "fingerprint": self.fingerprint,
         }
         if scenario.in_memory or any(map(callable, rerun.values())):

@@ -12,6 +12,7 @@ from climrank.cf.global_mean import mean_over_the_map
 from climrank.cf.members import Members
 from climrank.cf.period import Period
 from climrank.core.errors import InputError, UnavailableError, listening, require_choice, warn
+from climrank.core.notes import Note
 from climrank.core.options import SOI_BASE, SOI_DEFINITION, FieldOptions, TrendOptions
 from climrank.inputs import synthetic
 from climrank.inputs.field import read_field, select_field
@@ -42,7 +43,7 @@ class SharedInputs:
 
     def __init__(self, piece_bytes: int) -> None:
         self._piece_bytes = piece_bytes
-        self._opened: dict[str, tuple[Any, list[str]]] = {}
+        self._opened: dict[str, tuple[Any, list[Note]]] = {}
 
     def _once(
         self, opener: Callable[[Scenario, int], Item], scenario: Scenario, depends_on: object

@@ -11,6 +11,7 @@ from typing import Any
 from climrank.cf.origin import Run
 from climrank.core.errors import InputError, require_choice
 from climrank.core.files import storable
+from climrank.core.notes import Note
 from climrank.core.options import SPECS
 from climrank.core.toml import as_record, load_toml
 from climrank.inputs.remote.addresses import is_url
@@ -48,7 +49,7 @@ class Scenario:
     """The one that the data must be of, if the scenario is named after it."""
     may_omit_change: bool = False
     """A built-in study's --change is left out for a record that does not reach its periods."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Note, ...] = ()
     """Of choosing its inputs."""
     members: tuple["Scenario", ...] = ()
     """For an ensemble whose runs have files of their own, a scenario for each."""

@@ -13,6 +13,7 @@ import xarray as xr
 
 from climrank.core.errors import InputError
 from climrank.core.files import locked, write_whole
+from climrank.core.notes import Note, as_json, from_json
 from climrank.inputs.formats.sidecars import sidecars
 from climrank.inputs.remote.mirror import MARKER, is_mirror
 from climrank.study.in_memory import source_files
@@ -60,13 +61,14 @@ class Workspace:
     finished: Path
     scratch: Path
 
-    def note(self, warning: str) -> None:
-        """Keep a warning, since a resumed run will not read the values that caused it."""
+    def keep(self, note: Note) -> None:
+        """Keep a note, since a resumed run will not read the values that caused it."""
         with suppress(InputError):  # a full disk is reported by the next result that is written
-            write_whole(self.finished / f"{_digest(warning)}.warning", warning)
+            write_whole(self.finished / f"{_digest(note.text)}.note", as_json([note]))
 
-    def notes(self) -> list[str]:
-        return sorted(path.read_text("utf-8") for path in self.finished.glob("*.warning"))
+    def notes(self) -> list[Note]:
+        texts = sorted(path.read_text("utf-8") for path in self.finished.glob("*.note"))
+        return [note for text in texts for note in from_json(text)]
 
 
 @contextmanager

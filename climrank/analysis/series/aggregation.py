@@ -13,7 +13,7 @@ from climrank.cf.origin import OWN_RECORDS
 from climrank.cf.period import Period
 from climrank.cf.timeaxis import Step, TimeAxis, month_lengths
 from climrank.core.arrays import Array, Floats, Ints, Mask, run_starts
-from climrank.core.errors import InputError, doubt, listed, warn
+from climrank.core.errors import InputError, caveat, listed, warn
 from climrank.core.schema import DEFAULT_WET_THRESHOLD, THRESHOLD_SLACK
 from climrank.rain.names import is_precipitation
 from climrank.rain.units import is_rate, mm_per_day, water_unit
@@ -156,7 +156,7 @@ def _in_units(threshold: float, units: str | None, step: Step) -> float:
             "Leave out --wet-threshold, and resample to a mean, a total or a maximum."
         )
     if units is None:
-        doubt("The field has no units, so it is taken to be in mm/day.")
+        caveat("The field has no units, so it is taken to be in mm/day.")
         return threshold
     factor = mm_per_day(units, step)
     if factor is None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from climrank.core.arrays import Array, Floats, Ints
 from climrank.core.errors import warn
+from climrank.core.notes import Code, Note
 from climrank.core.schema import BREAK_VARIABLES
 from climrank.stats.fdr import benjamini_hochberg
 
@@ -50,9 +51,9 @@ def warn_of_break(
     files = "" if file_changes is None else f" {file_changes.get(year, 'No file ends there.')}"
     threshold = " --wet-threshold 1, which ignores drizzle," if common.variable else ""
     doubted = " That bears on tests and counts of days, not on totals." if common.variable else ""
-    warn(
-        f"{common.n_broken:,} of {common.n_searched:,} {noun} break in {year}, mostly in "
-        f"{BREAK_VARIABLES[common.variable]}.{files}{doubted} A change of gauges or methods can "
-        f"do that, and so can the climate. Try --period {longer_side},{threshold} or --step-at "
-        f"{year}, which allows for the step."
+    what = (
+        f"{noun} break in {year}, mostly in {BREAK_VARIABLES[common.variable]}.{files}{doubted} A "
+        f"change of gauges or methods can do that, and so can the climate. Try --period "
+        f"{longer_side},{threshold} or --step-at {year}, which allows for the step."
     )
+    warn(Note(f"{common.n_broken:,} of {common.n_searched:,} {what}", Code.RECORD, key=what))

@@ -9,7 +9,7 @@ from climrank.analysis.series.record_checks import DAYS_IN_A_MONTH
 from climrank.analysis.years.doubts import Doubts
 from climrank.cf.places import Places, series_namer
 from climrank.core.arrays import Ints, Mask
-from climrank.core.errors import doubt, listed, warn
+from climrank.core.errors import caveat, listed, warn
 from climrank.core.schema import DOUBT_MEANINGS, DOUBTS_OF_YEARS, Doubt
 from climrank.core.years import year_ranges
 from climrank.stats.doubts.checks import Checked
@@ -61,7 +61,7 @@ def say_doubts(doubts: Doubts, is_tested: Mask, plan: Plan) -> None:
         level = " Across a jump in scale, sizes are in the units of the longer part." * bool(
             has_jump
         )
-        doubt(f"The finding {fate} {years}{_where(doubts, rows, name_of)}.{level}")
+        caveat(f"The finding {fate} {years}{_where(doubts, rows, name_of)}.{level}")
     if len(rows) > _MOST_NAMED:
         first = (
             f"{name_of(row)} ({described(doubts, row, name_of)})" for row in rows[:_MOST_NAMED]
@@ -73,10 +73,10 @@ def say_doubts(doubts: Doubts, is_tested: Mask, plan: Plan) -> None:
             named = _counted(doubts.kept[kept], DOUBT_MEANINGS)
         else:
             named = listed(f"{name_of(row)} ({described(doubts, row, name_of)})" for row in kept)
-        doubt(f"Flagged against other series, and kept, as it may be climate: {named}.")
+        caveat(f"Flagged against other series, and kept, as it may be climate: {named}.")
     if twins:
         pairs = (" and ".join(map(name_of, pair)) for pair in sorted(map(sorted, twins)))
-        doubt(f"These are the same throughout, and each is tested: {listed(pairs, _MOST_NAMED)}.")
+        caveat(f"These are the same throughout, and each is tested: {listed(pairs, _MOST_NAMED)}.")
 
 
 def _where(doubts: Doubts, rows: Ints, name_of: Callable[[int], str]) -> str:
@@ -123,7 +123,7 @@ def say_if_implausible(checked: Checked, plan: Plan) -> float:
     may_be_daily = plan.yearly_units is not None and plan.yearly_units.assumes_monthly_totals
     if is_small and may_be_daily and DAYS_IN_A_MONTH * amount > _DRY_CLIMATE:
         return np.nan  # the statement says that itself
-    doubt(
+    caveat(
         f"The rain comes to {float(f'{amount:.2g}'):,g} mm a year, which is too "
         f"{'little' if is_small else 'much'} for any such region. The units are probably wrong by "
         f"a factor of about {factor:,}, as from taking {slip}: correct them with --units."

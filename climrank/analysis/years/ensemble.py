@@ -9,7 +9,7 @@ from climrank.analysis.options import Settings
 from climrank.analysis.years.change import percent_of
 from climrank.cf.members import Members
 from climrank.core.arrays import Floats, Ints, Mask
-from climrank.core.errors import doubt, listed, warn
+from climrank.core.errors import caveat, listed, warn
 from climrank.core.records import slabs
 from climrank.core.schema import MIN_YEARS
 from climrank.core.years import YearTable
@@ -142,7 +142,7 @@ def _distinct(runs: Runs, present: list[int]) -> list[int]:
         kept.append(member)
         totals.append(own)
     if related:
-        doubt(
+        caveat(
             f"Some members have the same values ({listed(related, 2)}), so their spread "
             "understates the noise. Start the --period where they part."
         )
@@ -177,7 +177,7 @@ def _say_who_lacks_years(runs: Runs, present: list[int], periods: TwoPeriods) ->
     first, last = runs.spans[present].T
     if (is_short := (first > periods.base[0]) | (last < periods.later[1])).any():
         names = np.array(runs.members.names)[present][is_short]
-        doubt(
+        caveat(
             f"Some members do not span both periods of the change ({listed(names, 3)}). Each "
             f"counts with the years that it has, if those are {periods.least_share:.0%} of each."
         )

@@ -15,7 +15,7 @@ from climrank.analysis.years.usable import Usable, usable_years
 from climrank.cf.places import Places
 from climrank.cf.years import with_ensemble_amounts, with_noise_weights
 from climrank.core.arrays import Floats, Ints, Mask
-from climrank.core.errors import doubt
+from climrank.core.errors import caveat
 from climrank.core.parallel import meanwhile
 from climrank.core.records import slabs
 from climrank.core.schema import ABRUPT, MIN_POOLED_SERIES, MIN_YEARS
@@ -72,7 +72,7 @@ def _from_years(results: PlanResults, cells: PlanResults | None, plan: Plan) -> 
     finding["finding_status"][~chosen] = variables["robust_status"][~chosen]
     is_tested = ~np.isnan(finding["finding"])
     if plan.yearly_units and (n := np.count_nonzero(yearly.lacks_a_season[:] & is_tested)):
-        doubt(
+        caveat(
             f"{n:,} of {is_tested.sum():,} series never have a value in some calendar months. "
             f"Their sizes in {plan.yearly_units.units} take those months to be like the others; "
             "if they are not, use the percentages, or choose a --season."
@@ -122,7 +122,7 @@ def _mark_what_rests_on_doubt(
     rests &= np.abs(kept["finding"]) == 1
     kept["finding"][rests] = ABRUPT
     if len(rests) > 1 and _whole_rests_on_doubt(kept, without, plan):
-        doubt("A change of the whole rests on doubted years, so it is given without them.")
+        caveat("A change of the whole rests on doubted years, so it is given without them.")
         whole = ("region_", "map_", "coarser_", "finding_shape")
         kept |= {name: own for name, own in without.items() if name.startswith(whole)}
 

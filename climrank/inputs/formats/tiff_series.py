@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from climrank.cf.timeaxis import MONTH_NAMES
-from climrank.core.errors import InputError, doubt, warn
+from climrank.core.errors import InputError, caveat, warn
 from climrank.inputs.file_types import is_tiff
 from climrank.inputs.formats.geotiff import BAND_NAMES, MASKED, UNDATED, hidden_values
 from climrank.inputs.formats.name_dates import periods_in
@@ -49,7 +49,7 @@ class TiffSeries:
         if dates and not isinstance(steps, str) and not _follow_from(dates, steps):
             if own:
                 raise InputError(f"The bands of {path} have dates of their own. Leave out --dates.")
-            doubt(f"By its name, {path} starts with {steps[0]}, but --dates {dates} is believed.")
+            caveat(f"By its name, {path} starts with {steps[0]}, but --dates {dates} is believed.")
         if dates:
             return groups
         if not isinstance(steps, str):
@@ -91,7 +91,7 @@ class TiffSeries:
             )
         named = [self._by_name[path] for path in paths if path in self._by_name]
         if "month" in kinds and len(named) > 1 and len({p.start.month for p in named}) == 1:
-            doubt(
+            caveat(
                 f"The files hold only each {MONTH_NAMES[named[0].start.month - 1].title()}, "
                 "and yearly steps are paired with an index's mean from January to December. To "
                 "pair that month with its own index, give every month, and --season."

@@ -12,7 +12,7 @@ import xarray as xr
 
 from climrank.cf.origin import OWN_RECORDS
 from climrank.cf.timeaxis import NUMPY_CALENDAR
-from climrank.core.errors import InputError, doubt, listed, warn
+from climrank.core.errors import InputError, caveat, listed, warn
 from climrank.core.options import FieldOptions
 from climrank.inputs.file_types import first_bytes, is_zip
 from climrank.inputs.formats.known import is_dataset
@@ -175,7 +175,7 @@ def _doubt_if_never_dry(dense: Dense, source: str) -> None:
     if values.shape[1] > 365 and not (values[:1] == 0).any() and not (values == 0).any():
         missing = np.isnan(values).mean()
         if missing > 0.2:
-            doubt(
+            caveat(
                 f"{source} has no dry day, and {missing:.0%} of its days are missing. If a blank "
                 "means no rain, write 0 there; for a dash, add the title '- = no rain'."
             )

@@ -7,7 +7,7 @@ import xarray as xr
 
 from climrank.cf.timeaxis import SECOND, SHORTEST_MONTH, TimeAxis, share_their_starts
 from climrank.core.arrays import Floats, Ints, Mask
-from climrank.core.errors import InputError, doubt, listed, warn
+from climrank.core.errors import InputError, caveat, listed, warn
 from climrank.inputs.grids.gridfile import GridFile
 from climrank.inputs.grids.pieces import Layout
 from climrank.rain.amounts import days_stamped_late, redated
@@ -132,7 +132,7 @@ class Intervals:
                 f"{problem} Their amounts are not alike. Give steps of one length only, in "
                 f"{self.first.path} and any files beside it, or choose them with --period."
             )
-        doubt(f"{problem} They are left out: {listed(map(self.axis.label, odd), 4)}.")
+        caveat(f"{problem} They are left out: {listed(map(self.axis.label, odd), 4)}.")
         return np.asarray(steps & ~is_odd)
 
     def dated_within(self, field: xr.DataArray, steps: Ints) -> xr.DataArray:

@@ -12,6 +12,7 @@ import numpy as np
 from dask.base import tokenize
 
 from climrank.core.arrays import Array, Ints, run_starts
+from climrank.core.notes import deferred
 from climrank.inputs.grids.gridfile import GridFile, Reader
 from climrank.inputs.remote.mirror import Wanted, is_mirror
 from climrank.rain.amounts import LEAST_SAMPLE_STEPS, SAMPLE_GRIDPOINTS
@@ -115,6 +116,6 @@ class Layout:
         graph = {}
         for piece in product(*map(enumerate, cuts)):
             block_index, (batch, *tile) = zip(*piece, strict=True)
-            graph[name, *block_index] = (self.task(batch, tuple(tile)),)
+            graph[name, *block_index] = (deferred(self.task(batch, tuple(tile))),)
         chunks = tuple(tuple(map(len, cut)) for cut in cuts)
         return dask.array.Array(graph, name, chunks, dtype=self.readers[0].decoder.dtype)

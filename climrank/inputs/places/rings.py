@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from climrank.core.arrays import Floats, Mask
-from climrank.core.errors import InputError, doubt, warn
+from climrank.core.errors import InputError, caveat, warn
 
 TURNS = (-360, 0, 360)
 """Shifts in longitude, under one of which two shapes meet if they do on the sphere."""
@@ -119,7 +119,7 @@ def _as_drawn(geometries: Any, source: object) -> Any:
             "round the Earth, and is read so."
         )
     if rings.long_edge:
-        doubt(
+        caveat(
             f"A polygon in {source} has an edge {rings.long_edge}. It is read as drawn, the long "
             f"way round the Earth. {_REMEDY}"
         )

@@ -12,7 +12,7 @@ from climrank.cf.axes import lat_lon
 from climrank.cf.mesh import MESH_FILE, Positions, areas_in, cell_areas, centres_in, corners_in
 from climrank.cf.sphere import degrees_of, polygon_areas, unit_vectors
 from climrank.core.arrays import Floats
-from climrank.core.errors import InputError, doubt, warn
+from climrank.core.errors import InputError, caveat, warn
 from climrank.inputs.formats.known import open_raw
 from climrank.inputs.places.voronoi import FEWEST_CENTRES, voronoi_corners
 
@@ -52,7 +52,7 @@ def mesh_of(grid: xr.DataArray, dim: Hashable) -> Mesh:
             "to cover the ground that is nearest to its centre."
         )
         return Mesh(corners, areas)
-    doubt(
+    caveat(
         f"The places along {dim} have neither corners nor areas. Each is taken as a cell that "
         "covers the ground nearest to it (Thiessen polygons). If the grid has a file of its own, "
         "add that to the data, as with `cdo setgrid`."

@@ -9,7 +9,6 @@ import jinja2
 import xarray as xr
 from markupsafe import Markup
 
-from climrank.core.errors import DOUBT
 from climrank.outputs.decisions import OUTCOME_COLOURS, OUTCOME_LABELS, Outcome
 from climrank.outputs.ensemble import as_ensemble, as_members, ensemble_years
 from climrank.outputs.report.packing import Room
@@ -17,11 +16,11 @@ from climrank.outputs.report.view import has_view, view_of
 from climrank.outputs.statement import methods, sentences
 from climrank.outputs.statement.record import Statement, statement_of
 from climrank.outputs.statement.subject import short_labels
-from climrank.outputs.store import recorded
 from climrank.outputs.tables.findings import findings_table, rows_of, shared_doubts
 from climrank.outputs.tables.formats import Table
 from climrank.outputs.tables.summary import SummaryRow, table_6_1
 from climrank.outputs.wording import joined
+from climrank.result.legacy import notes_of
 
 BUDGET = 9_000_000
 """Bytes, for the arrays of all results."""
@@ -122,7 +121,7 @@ def _section(result: xr.Dataset, statement: Statement) -> dict[str, Any]:
     return {
         "heading": sentences.heading(statement),
         "paragraphs": sentences.paragraphs(statement),
-        "warnings": [text for text in recorded(result, "warnings", []) if not text.endswith(DOUBT)],
+        "warnings": [note.text for note in notes_of(result.attrs) if not note.is_caveat],
         "provenance": {key: result.attrs[key] for key in _PROVENANCE if key in result.attrs},
     }
 

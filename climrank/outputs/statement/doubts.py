@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from climrank.cf.region import COVERED, OUTLINE
-from climrank.core.errors import DOUBT, listed
+from climrank.core.errors import listed
 from climrank.core.schema import (
     BREAK_VARIABLES,
     DOUBTS_OF_YEARS,
@@ -26,6 +26,7 @@ from climrank.outputs.statement.doubted_years import (
 from climrank.outputs.statement.where import places_noun, spoken_names
 from climrank.outputs.store import recorded
 from climrank.outputs.wording import joined, number
+from climrank.result.legacy import notes_of
 
 _WETTEST_DAILY_RATE = 30
 """mm/day. Hardly any place has so much on average, and most regions have more in a month."""
@@ -36,8 +37,7 @@ _STEPS = "it ranks the time steps, not the yearly amounts"
 
 def doubts(result: xr.Dataset, test: TestName, counts: Counts, is_ensemble: bool) -> list[str]:
     """Return whole sentences. A swing of decades is no doubt if members average it out."""
-    warnings = recorded(result, "warnings", [])
-    found = [_without_folders(t.removesuffix(DOUBT), result) for t in warnings if t.endswith(DOUBT)]
+    found = [_without_folders(n.text, result) for n in notes_of(result.attrs) if n.is_caveat]
     if "warnings" not in result.attrs:  # then nothing has named the doubted years
         found += _of_the_checks(result)
     found += [

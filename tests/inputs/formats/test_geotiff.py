@@ -10,7 +10,7 @@ import rasterio
 from rasterio.enums import ColorInterp
 
 from climrank import InputError, open_field
-from climrank.core.errors import DOUBT, listening
+from climrank.core.errors import listening
 from climrank.study.workspace import file_stamps
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -42,7 +42,7 @@ def tiff(path, values=VALUES[:1], dtype="float32", mask=None, inside=True, place
 def read(paths, **options):
     said = []
     with listening(said.append):
-        return open_field(paths, **options).load(), "\n".join(said)
+        return open_field(paths, **options).load(), "\n".join(map(str, said))
 
 
 @pytest.mark.parametrize("inside", [True, False], ids=["internal", ".msk"])
@@ -114,7 +114,7 @@ def test_nodata_of_zero_is_doubted(tmp_path):
     found, said = read(tiff(tmp_path / "r_1991.tif", nodata=0))
     assert np.isnan(found[0, 0, 0])
     assert "every dry step counts as missing" in said
-    assert DOUBT in said
+    assert "could change the answer" in said
 
 
 def test_files_are_dated_together_even_if_their_bands_repeat_their_names(tmp_path):

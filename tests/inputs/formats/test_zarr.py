@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from climrank import InputError, open_field
-from climrank.core.errors import DOUBT, listening
+from climrank.core.errors import listening
 from tests import samples
 
 pytestmark = pytest.mark.parametrize("version", [2, 3])
@@ -34,7 +34,7 @@ def lose(store, version, chunk):
 def read(store, **options):
     said = []
     with listening(said.append):
-        return open_field(store, **options).load(), "\n".join(said)
+        return open_field(store, **options).load(), "\n".join(map(str, said))
 
 
 def test_a_fill_of_zero_is_a_dry_day_and_a_place(tmp_path, version):
@@ -52,7 +52,7 @@ def test_dry_chunks_that_were_left_out_are_dry_and_counted(tmp_path, version):
     found, said = read(stored(tmp_path, version, field))
     np.testing.assert_array_equal(found, field)
     assert "2 of the 15 chunks" in said
-    assert DOUBT in said
+    assert "could change the answer" in said
 
 
 @pytest.mark.parametrize("fill", [np.nan, -1.0, 500.0])

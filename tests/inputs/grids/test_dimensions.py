@@ -43,7 +43,7 @@ def said_while(function, *arguments):
     said = []
     with listening(said.append):
         function(*arguments)
-    return " ".join(said)
+    return " ".join(map(str, said))
 
 
 @pytest.mark.parametrize("valid", [True, False])

@@ -132,7 +132,7 @@ def test_an_absent_chunk_is_an_error_unless_the_store_is_sparse(root, monkeypatc
             said = []
             with listening(said.append):
                 np.testing.assert_array_equal(open_field(url), FIELD)
-            assert any("at least 1 of the chunks of 'pr'" in warning for warning in said)
+            assert any("at least 1 of the chunks of 'pr'" in warning.text for warning in said)
 
 
 @pytest.mark.parametrize(("absent", "refused"), [(404, "/pr/"), (403, "/")])

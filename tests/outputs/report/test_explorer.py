@@ -10,7 +10,6 @@ import xarray as xr
 from playwright.sync_api import expect, sync_playwright
 
 import climrank
-from climrank.core.errors import DOUBT
 from climrank.outputs.decisions import OUTCOME_LABELS, Outcome
 from climrank.outputs.report import page as report_page
 from climrank.outputs.statement import sentences
@@ -279,7 +278,10 @@ def test_dots_and_crosses_are_painted(show_changed, folder):
 
 def test_warnings_stand_once(show_changed, folder):
     result = read_result(folder / "grid.nc")
-    warnings = {"a": ["Shared.", f"Odd units.{DOUBT}"], "b": ["Shared.", "Own."]}
+    warnings = {
+        "a": ["Shared.", "Odd units. This could change the answer."],
+        "b": ["Shared.", "Own."],
+    }
     page = show_changed(
         *(result.assign_attrs(scenario=n, warnings=json.dumps(w)) for n, w in warnings.items())
     )
