@@ -15,14 +15,9 @@ if TYPE_CHECKING:
     from climrank.inputs.field import area_means, open_field
     from climrank.inputs.index import read_index
     from climrank.inputs.pressure import soi_from_pressure
-    from climrank.outputs.figures.maps import (
-        plot_agreement,
-        plot_gain,
-        plot_rejections,
-        plot_scenarios,
-        plot_slope,
-    )
-    from climrank.outputs.store import open_result
+    from climrank.result.store import open_result
+    from climrank.results.analyse import analyse
+    from climrank.results.analysis import Analysis
     from climrank.results.compare import compare
     from climrank.results.figures import (
         plot_breaks,
@@ -33,6 +28,13 @@ if TYPE_CHECKING:
         plot_overview,
     )
     from climrank.results.gridpoint import plot_gridpoint
+    from climrank.results.maps import (
+        plot_agreement,
+        plot_gain,
+        plot_rejections,
+        plot_scenarios,
+        plot_slope,
+    )
     from climrank.results.table import describe, table
     from climrank.stats.ranks.anocova import RankTestResult
     from climrank.stats.ranks.theory import (
@@ -56,15 +58,17 @@ _HOMES = {
     "inputs.field": ("area_means", "open_field"),
     "inputs.index": ("read_index",),
     "inputs.pressure": ("soi_from_pressure",),
-    "outputs.store": ("open_result",),
+    "result.store": ("open_result",),
     "study.api": ("run",),
-    "outputs.figures.maps": (
+    "results.maps": (
         "plot_agreement",
         "plot_gain",
         "plot_rejections",
         "plot_scenarios",
         "plot_slope",
     ),
+    "results.analyse": ("analyse",),
+    "results.analysis": ("Analysis",),
     "results.compare": ("compare",),
     "results.table": ("describe", "table"),
     "results.figures": (
@@ -88,11 +92,13 @@ _HOMES = {
 }
 
 __all__ = [
+    "Analysis",
     "ClimrankWarning",
     "InputError",
     "RankTestResult",
     "__version__",
     "aggregate",
+    "analyse",
     "anocova_efficiency",
     "area_means",
     "asymptotic_power",

@@ -2,11 +2,13 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from climrank.pipelines.cli import execute
+from climrank.result.store import open_result, read_series
 
 
 def dates(start, periods, freq="D", calendar="standard"):
@@ -90,3 +92,9 @@ def ensemble():
     field = xr.concat(members, "member").assign_coords(member=list("abcd"))
     field[:, :, 0] *= np.linspace(1, 1.3, 360, dtype=np.float32)[:, None]
     return field.assign_attrs(units="mm/day", synthetic="true")
+
+
+def stored_years(path):
+    """A result file's table of years, as it is stored, on the result's coordinates."""
+    series = read_series(Path(path))
+    return None if series is None else series.assign_coords(open_result(path).status.coords)

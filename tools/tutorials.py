@@ -22,12 +22,13 @@ from scipy.stats import rankdata
 import climrank
 from benchmarks.publish import DOCS, publish, table
 from climrank.core.schema import NOISE_KINDS
-from climrank.outputs.figures import layers
+from climrank.outputs import layers
 from climrank.outputs.figures.figure import save
+from climrank.outputs.figures.layout import draw
 from climrank.outputs.figures.look import Look
-from climrank.outputs.figures.panels import draw
-from climrank.outputs.store import read_series
+from climrank.outputs.figures.panel import panel_of
 from climrank.pipelines.cli import execute
+from climrank.result.store import read_result
 from climrank.study.options import RunOptions
 from climrank.study.studyfile import Study
 
@@ -86,15 +87,15 @@ def store_outputs(page, printed):
 
 def draw_story():
     """The README's picture."""
-    summer, cpc = (climrank.open_result(f"maps/{name}.nc") for name in ("summer", "cpc"))
-    panels = [
+    summer, cpc = (read_result(Path(f"maps/{name}.nc")) for name in ("summer", "cpc"))
+    shown = [
         layers.slope(summer, "finding"),
-        layers.decisions([cpc], "paper"),
+        layers.decisions(cpc, "paper"),
         layers.slope(cpc, "finding"),
     ]
     labels = ["A finding: Australia's summers", "A false alarm: Brazil's days", "Brazil's years"]
     look = Look(size=11, labels=labels, has_words=False, is_for_file=True)
-    save(draw(panels, look)[0], Path("story.png"))
+    save(draw(list(map(panel_of, shown)), look)[0], Path("story.png"))
     keep("story.png")
 
 
@@ -102,7 +103,7 @@ def draw_method():
     """The picture of docs/finding.md."""
     at = {"lat": -13.5, "lon": 130.5}
     place = climrank.open_result("maps/summer.nc").sel(at)
-    series = read_series(Path("maps/summer.nc")).sel(at).dropna("year", subset=["amount"])
+    series = climrank.analyse("maps/summer.nc").years.sel(at).dropna("year", subset=["amount"])
     years, factor = series.year.values, json.loads(place.yearly_units)["factor"]
     ranks, index = rankdata(series.amount), rankdata(series.amount_index[0])
     index, decades = index - index.mean(), (years - years.mean()) / 10
@@ -119,7 +120,7 @@ def draw_method():
     rain, ranked, noise = figure.subplots(1, 3, width_ratios=[4, 4, 3])
     size = factor * float(place.finding_slope)
     for ax, values, line in (
-        (rain, factor * series.amount, factor * float(series.amount.median()) + size * decades),
+        (rain, series.amount, float(series.amount.median()) + size * decades),
         (ranked, ranks - effect * index, level + slope * decades),
     ):
         ax.plot(years, values, "o", c="#444444", ms=2.5)

@@ -6,14 +6,13 @@ import xarray as xr
 from climrank.analysis.alignment import Covariates
 from climrank.analysis.options import Settings
 from climrank.analysis.plan import make_plan
-from climrank.analysis.result import assemble
-from climrank.analysis.trend import apply_kernel
-from climrank.analysis.years.whole_map import whole_map
+from climrank.analysis.trend import result_of
 from climrank.cf.axes import FAR, nearest, time_coordinate
 from climrank.cf.members import Members
 from climrank.core.errors import InputError, warn
-from climrank.core.records import from_structured
 from climrank.rain.from_python import checked_field
+from climrank.result.dataset import from_dataset
+from climrank.result.model import Result
 
 
 def gridpoint_result(
@@ -23,8 +22,8 @@ def gridpoint_result(
     options: Settings,
     accumulated: str | None = None,
     against: xr.DataArray | None = None,
-) -> xr.Dataset:
-    """Test the series nearest to (longitude, latitude), and add its table of years."""
+) -> Result:
+    """Test the series nearest to (longitude, latitude)."""
     field = checked_field(field, accumulated, options.members)
     if at is not None:
         if np.shape(at) != (2,):
@@ -46,14 +45,6 @@ def gridpoint_result(
     field = field.squeeze(
         [d for d, n in field.sizes.items() if n == 1 and d not in time.dims]
     ).compute()
-    plan = make_plan(field, covariates, options, against)
-    results = from_structured(
-        apply_kernel(plan.select(field).variable, plan).data, plan.untested(0)
-    )
-    found = whole_map(results, None, plan)
-    result = assemble(found.variables, field, plan)
-    if results.tests.yearly is None:
+    if not options.robust:
         raise InputError("This figure shows the slope, so it cannot be drawn with robust=False.")
-    if not result["n_valid"].any():
-        raise InputError("That gridpoint has no data. Choose another.")
-    return result.assign(found.stored_years(results.tests.yearly, plan).data_vars)
+    return from_dataset(result_of(field, make_plan(field, covariates, options, against)))

@@ -9,6 +9,7 @@ import numpy as np
 
 from climrank.analysis.series.choice import SeriesChoice
 from climrank.core.errors import InputError, require_choice, require_level
+from climrank.core.options import OWN_FUNCTION
 from climrank.core.schema import MIN_YEARS, USUAL_YEARS_SHARE
 from climrank.stats.classic.kendall import Form
 from climrank.stats.finding.trends import Rules
@@ -107,7 +108,7 @@ class Settings(SeriesChoice):
         for field in fields(self):
             value = getattr(self, field.name)
             if callable(value):
-                value = f"user-defined ({getattr(value, '__name__', 'function')})"
+                value = f"{OWN_FUNCTION} ({getattr(value, '__name__', 'function')})"
             record[field.name] = value.item() if isinstance(value, np.generic) else value
         record["fdr_level"] = float(self.false_discovery_rate)
         record["resample"] = self.resampling and "-".join(self.resampling)

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from climrank.analysis.about import about_of
 from climrank.analysis.options import Settings
 from climrank.analysis.plan import make_plan
 from climrank.analysis.trend import whole_series
@@ -79,7 +80,7 @@ def aggregate(
     attrs = {
         key: field.attrs[key] for key in ("synthetic", MODEL_RUN, OWN_RECORDS) if key in field.attrs
     }
-    attrs["long_name"] = plan.aggregation.wording
+    attrs["long_name"] = about_of(field, plan).series()
     attrs |= {"units": plan.aggregation.units} if plan.aggregation.units else {}
     name = plan.aggregation.aggregate if plan.aggregation.measure else field.name
     order = ["time" if dim == plan.time_dim else dim for dim in field.dims]

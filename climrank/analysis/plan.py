@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
@@ -29,7 +29,7 @@ from climrank.analysis.series.maker import SeriesMaker
 from climrank.analysis.series.periods import Periods
 from climrank.analysis.series.record_checks import are_gauges, mm_per_day_of, record_checks
 from climrank.analysis.series.seasons import steps_in_season, whole_years, years_of
-from climrank.analysis.series.yearly_units import YearlyUnits, yearly_units
+from climrank.analysis.series.yearly_units import yearly_units
 from climrank.cf.axes import time_coordinate
 from climrank.cf.members import Members
 from climrank.cf.origin import (
@@ -40,14 +40,16 @@ from climrank.cf.origin import (
     SourceGauges,
     is_free_running,
 )
+from climrank.cf.places import Places
+from climrank.cf.rows import Owned
 from climrank.cf.timeaxis import Step, TimeAxis, month_starts
-from climrank.cf.years import Owned
 from climrank.core.arrays import Array, Floats, Ints, Mask
 from climrank.core.errors import InputError, caveat, warn
 from climrank.core.records import to_structured
 from climrank.core.schema import MIN_YEARS, Doubt
 from climrank.rain.names import is_precipitation
 from climrank.rain.units import water_unit
+from climrank.result.units import Units, YearlyUnits
 from climrank.stats.classic.comparison import KendallComparison
 from climrank.stats.classic.kendall import Form
 from climrank.stats.doubts.checks import Checked, RecordChecks
@@ -110,6 +112,20 @@ class Plan:
     change: TwoPeriods | None
     """Cut to the years that there are."""
     against: Against | None
+
+    @cached_property
+    def places(self) -> Places:
+        return Places.of(self.grid)
+
+    @property
+    def member_sizes(self) -> dict[str, int]:
+        return {str(dim): n for dim, n in self.members.sizes.items()} if self.members else {}
+
+    @property
+    def units(self) -> Units:
+        return Units(
+            self.aggregation.units or "", self.aggregation.to_mm_per_day, self.yearly_units
+        )
 
     @property
     def owned(self) -> Owned:

@@ -1,24 +1,33 @@
 """The trend test at every gridpoint."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from climrank.analysis.about import about_of
 from climrank.analysis.against import as_slow_series
 from climrank.analysis.alignment import STEP, Covariates
 from climrank.analysis.options import Settings
+from climrank.analysis.pipeline import analysed
 from climrank.analysis.plan import COVARIATE, Plan, make_plan
-from climrank.analysis.result import assemble_records
 from climrank.analysis.source_cells import source_cells
 from climrank.core.arrays import Array, Ints
 from climrank.core.keywords import names_typos, one_of
+from climrank.core.notes import Notes, deferred, in_order, lists_of, recording
 from climrank.core.options import DEFAULT
-from climrank.core.records import structured_type
+from climrank.core.records import from_structured, structured_type
+from climrank.core.schema import TESTS, variables_of
 from climrank.rain.from_python import checked_field
+from climrank.result.about import About
+from climrank.result.carried import Carried
+from climrank.result.dataset import described, to_dataset
+from climrank.result.model import Result
+from climrank.result.values import values_of
 from climrank.stats.classic.kendall import Form
 from climrank.stats.ranks.resampling import Method, as_seed
 from climrank.stats.ranks.scores import ScoreForm, Scores
@@ -131,12 +140,67 @@ def trend_test(
     covariates = one_of(covariates=covariates, covariate=covariate, soi=soi)
     seed = as_seed(rng) if seed is None else one_of(DEFAULT.seed, seed=seed, rng=rng)
     options = Settings.among(locals())
-    field = checked_field(field, accumulated, members)
-    plan = make_plan(field, covariates, options, as_slow_series(against))
+    with recording() as notes:
+        checked = checked_field(field, accumulated, members)
+        plan = make_plan(checked, covariates, options, as_slow_series(against))
+        return result_of(checked, plan, [*lists_of(field, *plan.indices, against), notes])
+
+
+def result_of(field: xr.DataArray, plan: Plan, notes: Sequence[Notes] = ()) -> xr.Dataset:
+    """Return the result of a plan; lazy if the field is. Computing it may add to the `notes`."""
     records, cells = apply_kernel(whole_series(field, plan), plan), source_cells(field, plan)
-    return assemble_records(
-        records, None if cells is None else apply_kernel(cells, plan), field, plan
+    of_cells = None if cells is None else apply_kernel(cells, plan)
+    about, carried = about_of(field, plan), Carried()
+    finish = partial(_finish, plan, about, notes, carried)
+    if records.chunks is None:
+        return to_dataset(finish(records.data, None if of_cells is None else of_cells.to_numpy()))
+    import dask.array
+    from dask.delayed import delayed
+
+    # Left as they are, the two graphs share their one reading of the files.
+    in_one_chunk = (
+        None if part is None else part.data.rechunk(-1).to_delayed(optimize_graph=False).flat[0]
+        for part in (records, of_cells)
     )
+    carried.lazy = delayed(finish)(*in_one_chunk)
+    values = delayed(values_of)(carried.lazy)
+    lazy = {k: dask.array.from_delayed(values[k], shape, float) for k, shape in _shapes(plan)}
+    so_far = in_order(chain(*notes))
+    return carried.attach(described(lazy, about, plan.places, so_far, records.chunksizes))
+
+
+def _finish(
+    plan: Plan,
+    about: About,
+    notes: Sequence[Notes],
+    carried: Carried,
+    records: Array,
+    cells: Array | None,
+) -> Result:
+    blank = plan.untested(0)
+    of_cells = None if cells is None else from_structured(cells, blank)
+    result = analysed(from_structured(records, blank), of_cells, plan, about)
+    return carried.keep(result.told(notes=in_order(chain(*notes, result.notes))))
+
+
+def _shapes(plan: Plan) -> Iterator[tuple[str, tuple[int, ...]]]:
+    """Yield the name and the flat shape of each variable that the result will have."""
+    of_kernel, n_series = plan.untested(0).tests.variables, plan.grid.size
+    yield from ((k, (n_series, *v.shape[1:])) for k, v in of_kernel.items() if all(v.shape[1:]))
+    yield from ((t.decision, (n_series,)) for t in TESTS.values() if t.p_value in of_kernel)
+    features = {
+        "checks": plan.checks,
+        "gauges": plan.gauges,
+        "change": plan.change,
+        "ensemble": plan.members,
+    }
+    for declared in (
+        variables_of({k for k, v in features.items() if v}) if plan.options.robust else ()
+    ):
+        n_places = (
+            n_series // len(plan.members) if plan.members and declared.of_ensemble else n_series
+        )
+        yield declared.name, () if declared.scalar else (n_places,)
 
 
 def whole_series(field: xr.DataArray, plan: Plan) -> xr.Variable:
@@ -161,7 +225,7 @@ def apply_kernel(series: xr.Variable, plan: Plan, counted: Ints | None = None) -
     if series.chunks is not None:
         covariates = covariates.chunk({d: series.chunksizes.get(d, -1) for d in covariates.dims})
     records: xr.Variable = xr.apply_ufunc(
-        tester,
+        deferred(tester),
         series,
         covariates,
         *positions,

@@ -13,7 +13,6 @@ from climrank.cf.region import OUTLINE
 from climrank.cf.sphere import eastwards, edges, unit_vectors
 from climrank.core.arrays import Floats, Ints
 from climrank.core.errors import InputError
-from climrank.core.schema import Status
 
 
 def _has_cells(lat: xr.DataArray, lon: xr.DataArray) -> bool:
@@ -22,17 +21,17 @@ def _has_cells(lat: xr.DataArray, lon: xr.DataArray) -> bool:
     return all(np.diff(axis).max(initial=0) <= 45 for axis in axes)
 
 
-def place_names(result: xr.Dataset) -> list[str] | None:
-    """Return the names of gauges or areas, if the result is a list of those."""
-    dims = result["status"].dims
-    names = [
+def place_ids(grid: xr.DataArray) -> list[str] | None:
+    """Return the ids of gauges or areas, if the grid is a list of those."""
+    dims = grid.dims
+    texts = [
         c
-        for c in result.coords.values()
+        for c in grid.coords.values()
         if c.dims == dims and c.dtype.kind in "OUT" and c.name != OUTLINE
     ]
-    if len(dims) != 1 or not names:
+    if len(dims) != 1 or not texts:
         return None
-    own = result[dims[0]] if dims[0] in [c.name for c in names] else names[0]
+    own = grid[dims[0]] if dims[0] in [c.name for c in texts] else texts[0]
     return [str(name) for name in own.to_numpy()]
 
 
@@ -58,8 +57,9 @@ class Geometry:
     """For an unstructured grid that gives them, in any unit."""
 
     @classmethod
-    def of(cls, result: xr.Dataset) -> "Geometry":
-        found = lat_lon(result)
+    def of(cls, grid: xr.DataArray) -> "Geometry":
+        """The grid's values say which of its series are in the region."""
+        found = lat_lon(grid)
         if found is None:
             raise InputError(
                 "The result has no latitude and longitude, so it has no map. Give the field "
@@ -76,15 +76,13 @@ class Geometry:
         if lat.ndim == 2 and min(lat.shape) > 1 and np.isfinite(lat + lon).all():
             return cls("curvilinear", lat.dims, {}, lat.to_numpy(), lon.to_numpy())
         outlines = None
-        if OUTLINE in result.coords:
+        if OUTLINE in grid.coords:
             import shapely
 
-            outlines = shapely.from_wkt(np.ravel(result[OUTLINE].to_numpy()).astype(object))
-            outlines[
-                (result["status"] == Status.OUTSIDE_REGION).to_numpy().reshape(-1, lat.size)[0]
-            ] = None
+            outlines = shapely.from_wkt(np.ravel(grid[OUTLINE].to_numpy()).astype(object))
+            outlines[~grid.to_numpy().reshape(-1, lat.size)[0]] = None
         y, x = np.ravel(lat.to_numpy()), np.ravel(lon.to_numpy())
-        return cls("points", lat.dims, {}, y, x, outlines, place_names(result), cell_areas(result))
+        return cls("points", lat.dims, {}, y, x, outlines, place_ids(grid), cell_areas(grid))
 
     def extra_dims(self, values: xr.DataArray) -> list[Hashable]:
         return [dim for dim in values.dims if dim not in self.dims]

@@ -51,7 +51,7 @@ class Members:
         sizes = {dim: grid.sizes[dim] for dim in grid.dims if dim in dims}
         if math.prod(sizes.values()) < 2:
             return None
-        names = [" ".join(parts) for parts in product(*(_labels(grid, dim) for dim in sizes))]
+        names = [" ".join(parts) for parts in product(*(labels_along(grid, dim) for dim in sizes))]
         return cls(sizes, names, _models(grid, sizes, names))
 
     def __len__(self) -> int:
@@ -79,11 +79,12 @@ def _texts(values: xr.Variable) -> list[str]:
     return [f"{v:g}" if isinstance(v, float) else str(v) for v in np.ravel(values).tolist()]
 
 
-def _labels(grid: xr.DataArray, dim: Hashable) -> list[str]:
+def labels_along(grid: xr.DataArray, dim: Hashable, first: int = 1) -> list[str]:
+    """Return the first coordinate that tells them all apart, or else their numbers."""
     along = [c.variable for c in grid.coords.values() if c.dims == (dim,) and c.dtype.kind in "OUT"]
     own = [grid[dim].variable] * (dim in grid.coords)
     candidates = (_texts(labels) for labels in (*along, *own))
-    numbers = [str(i + 1) for i in range(grid.sizes[dim])]
+    numbers = [str(first + i) for i in range(grid.sizes[dim])]
     return next((texts for texts in candidates if len(set(texts)) == len(texts)), numbers)
 
 

@@ -44,9 +44,9 @@ def warn(message: str | Note, code: Code = Code.INPUT) -> None:
         forward(warning, ClimrankWarning, stacklevel=3)
 
 
-def caveat(message: str, code: Code = Code.INPUT) -> None:
+def caveat(message: str, code: Code = Code.INPUT, key: str = "") -> None:
     """Warn of something that could change the answer."""
-    warn(Note(message, code, is_caveat=True))
+    warn(Note(message, code, is_caveat=True, key=key))
 
 
 @contextmanager

@@ -26,7 +26,6 @@ class Code(StrEnum):
     """What quality control flagged, over all places."""
     FINDING = "finding"
     """The test of the yearly amounts. For other places it may not hold."""
-    MONTHLY_UNITS = "monthly units"
     PARTLY_COVERED = "partly covered"
     BREAK_IN_DAYS = "break in days"
     """A common break in dry or drizzly days, which carry little of the rain."""
@@ -40,7 +39,7 @@ class Note:
     is_caveat: bool = False
     """Whether it could change the answer, so that every output must repeat it."""
     key: str = field(default="", compare=False)
-    """Notes that share one differ only in their counts, and the terminal shows the first."""
+    """Notes that share one tell of the same fault, and only the first is kept."""
 
     def __str__(self) -> str:
         return f"{self.text} This could change the answer." if self.is_caveat else self.text
@@ -48,7 +47,8 @@ class Note:
 
 def in_order(notes: Iterable[Note]) -> tuple[Note, ...]:
     """Return each note once, those on the input first, whichever thread raised it first."""
-    return tuple(sorted(set(notes), key=lambda note: (note.code != Code.INPUT, note.text)))
+    distinct = {note.key or note.text: note for note in reversed(list(notes))}.values()
+    return tuple(sorted(distinct, key=lambda note: (note.code != Code.INPUT, note.text)))
 
 
 def as_json(notes: Iterable[Note]) -> str:

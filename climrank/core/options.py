@@ -13,6 +13,8 @@ from typing import Any, Final, Literal, Self
 
 MISSING_IN_A_YEAR, MISSING_IN_A_MONTH = 15, 3
 """The days that an ETCCDI measure may lack by default, as in Climpact."""
+OWN_FUNCTION = "user-defined"
+"""Among the stored options, it stands before the name of a function of the user's."""
 SOI_DEFINITION: Final = "cpc"
 SOI_BASE = (1981, 2010)
 """By default the SOI is computed from pressure as NOAA CPC does it, and over its base years."""

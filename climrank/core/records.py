@@ -45,7 +45,7 @@ def as_slice(rows: slice | Ints | Mask) -> slice | Ints | Mask:
     return rows
 
 
-def rows_of(values: Array, rows: slice | Ints) -> Array:
+def rows_of(values: Array, rows: slice | Ints | Mask) -> Array:
     """Take some rows, unless there is one that all series share."""
     return values if len(values) == 1 else values[as_slice(rows)]
 

@@ -138,12 +138,8 @@ class Variable:
     """One number for the whole map."""
     masks: Mapping[Doubt, str] | None = None
     """For a sum of flags."""
-    of_checks: bool = False
-    """Only a record of rain has it."""
-    of_gauges: bool = False
-    """Only --areas on gauges gives it."""
-    of_change: bool = False
-    """Only --change gives it."""
+    needs: Literal["checks", "gauges", "change", "mann-kendall"] | None = None
+    """Only a record of rain has it; or only --areas on gauges, or that option, gives it."""
     of_ensemble: bool = False
     """It is of all members together, and so lacks their dimension."""
 
@@ -158,7 +154,7 @@ def _with_limits(size: Variable) -> tuple[Variable, ...]:
 
 def _change(name: str, whose: str, **kind: Any) -> tuple[Variable, ...]:
     words = f"{whose}change from the first period to the second"
-    size = Variable(name, words, units="series", of_change=True, **kind)
+    size = Variable(name, words, units="series", needs="change", **kind)
     share = f"{words}, as a share of the first"
     percent = replace(size, name=f"{name}_percent", long_name=share, units="percent")
     return (*_with_limits(size), percent)
@@ -287,7 +283,9 @@ _VARIABLES = (
     Variable("mk_s", "Kendall's S", "mann-kendall"),
     Variable("mk_z", "z of the Mann-Kendall test", "mann-kendall"),
     Variable("mk_p_value", "p-value of the Mann-Kendall test", "mann-kendall", shown=True),
-    Variable("mk_reject", "decision of the Mann-Kendall test", flags=_DECISION),
+    Variable(
+        "mk_reject", "decision of the Mann-Kendall test", needs="mann-kendall", flags=_DECISION
+    ),
     Variable("sen_slope", "Sen's slope per decade", "mann-kendall", "per decade", shown=True),
     Variable(
         "sen_slope_low", "lower confidence limit of Sen's slope", "mann-kendall", "per decade"
@@ -363,7 +361,7 @@ _VARIABLES = (
         "units_factor",
         "factor by which the units seem wrong, if no region of this size has such rain",
         scalar=True,
-        of_checks=True,
+        needs="checks",
     ),
     Variable("correlation", "correlation of the two records' years", "compare", shown=True),
     Variable("ratio", "the first record's mean over the second's", "compare", shown=True),
@@ -388,23 +386,23 @@ _VARIABLES = (
         "why the record is doubted; 0 if it is not",
         masks=DOUBT_MEANINGS,
         outside=0,
-        of_checks=True,
+        needs="checks",
     ),
-    Variable("doubted_years", "number of doubted years", outside=0, of_checks=True),
+    Variable("doubted_years", "number of doubted years", outside=0, needs="checks"),
     Variable("finding_mean", "mean of the years that the finding used", units="series"),
     Variable(
         "n_neighbours",
         "number of well-correlated gauges that this one was held against",
         outside=0,
-        of_checks=True,
+        needs="checks",
     ),
     Variable(
-        "neighbour_step_year", "first year after a step away from the neighbours", of_checks=True
+        "neighbour_step_year", "first year after a step away from the neighbours", needs="checks"
     ),
     Variable(
         "neighbour_step_ratio",
         "ratio to the neighbours after that step, over that before it",
-        of_checks=True,
+        needs="checks",
     ),
     Variable(
         "negative_share",
@@ -416,16 +414,21 @@ _VARIABLES = (
         "emergence_year",
         "year from which the change stays beyond the noise, where there is a finding",
         shown=True,
-        of_change=True,
+        needs="change",
     ),
     *_change("region_change", "region's ", scalar=True),
     _of_ensemble(
         "ensemble_finding",
         "the result to report: whether the members' mean has changed, under the FDR",
         flags={value: word for value, word in _FINDING.items() if value != ABRUPT},
+        shown=True,
     ),
-    _of_ensemble("ensemble_p_value", "p-value of the ensemble's finding, before the FDR"),
-    *_with_limits(_of_ensemble("ensemble_slope", "ensemble's change per decade", units="rate")),
+    _of_ensemble(
+        "ensemble_p_value", "p-value of the ensemble's finding, before the FDR", shown=True
+    ),
+    *_with_limits(
+        _of_ensemble("ensemble_slope", "ensemble's change per decade", units="rate", shown=True)
+    ),
     _of_ensemble("ensemble_mean", "mean over the votes and their years", units="series"),
     _of_ensemble("ensemble_votes", "number of models, or of one model's members", shown=True),
     _of_ensemble("ensemble_rising", "number of votes with a rising slope", shown=True),
@@ -434,21 +437,21 @@ _VARIABLES = (
         "share of the votes with the commoner sign: of the change if there is one, else the slope",
         shown=True,
     ),
-    *_change("ensemble_change", "ensemble's ", of_ensemble=True),
-    _of_ensemble("ensemble_change_p_value", "p-value of the ensemble's change", of_change=True),
-    _of_ensemble("ensemble_change_votes", "number of votes on the change", of_change=True),
-    _of_ensemble("ensemble_change_rising", "number of votes for an increase", of_change=True),
+    *_change("ensemble_change", "ensemble's ", of_ensemble=True, shown=True),
+    _of_ensemble("ensemble_change_p_value", "p-value of the ensemble's change", needs="change"),
+    _of_ensemble("ensemble_change_votes", "number of votes on the change", needs="change"),
+    _of_ensemble("ensemble_change_rising", "number of votes for an increase", needs="change"),
     _of_ensemble(
         "ensemble_emergence_year",
         "year from which the mean's change stays beyond one run's noise, where there is a finding",
-        of_change=True,
+        needs="change",
     ),
     _of_ensemble(
         "robustness",
         "class of the change in the IPCC's Atlas",
         flags=_meanings(Robustness),
         shown=True,
-        of_change=True,
+        needs="change",
     ),
     _of_ensemble("ensemble_members", "number of members that count", scalar=True),
     _of_ensemble("ensemble_models", "number of models among them", scalar=True),
@@ -470,7 +473,7 @@ _VARIABLES = (
     Variable("finding_df", "degrees of freedom of the finding's t"),
     Variable("finding_years", "number of years that count for the finding", shown=True),
     Variable("finding_min_years", "years that a place needed for a finding", scalar=True),
-    Variable("finding_gauges", "number of gauges in the area's mean", shown=True, of_gauges=True),
+    Variable("finding_gauges", "number of gauges in the area's mean", shown=True, needs="gauges"),
     Variable("region_first_year", "first year of the region's mean", scalar=True),
     Variable("region_last_year", "last year of the region's mean", scalar=True),
 )
@@ -478,19 +481,16 @@ VARIABLES = {variable.name: variable for variable in _VARIABLES}
 """In the order of the file."""
 
 
-def names_derived_from_the_map(
-    with_checks: bool, with_gauges: bool, with_change: bool, with_members: bool
-) -> list[str]:
-    """List what the whole-map steps add to the kernel's variables. Decisions come later still."""
-    decisions = {test.decision for test in TESTS.values() if test.p_value}
-    derived = (v for v in _VARIABLES if v.part is None and v.name not in decisions)
+def variables_of(features: set[str]) -> list[Variable]:
+    """List the variables of a result with a finding.
+
+    `features` may hold "mann-kendall", "ensemble", and what a variable `needs`.
+    """
+    present = {None, "paper", "robust", *features}
     return [
-        v.name
-        for v in derived
-        if v.of_checks <= with_checks
-        and v.of_gauges <= with_gauges
-        and v.of_change <= with_change
-        and v.of_ensemble <= with_members
+        v
+        for v in _VARIABLES
+        if {v.part, v.needs, "ensemble" if v.of_ensemble else None} <= present and not v.per_index
     ]
 
 

@@ -87,7 +87,7 @@ class YearTable:
     def n_indices(self) -> int:
         return int(self.indices.shape[1])
 
-    def take(self, rows: slice | Ints) -> "YearTable":
+    def take(self, rows: slice | Ints | Mask) -> "YearTable":
         """Return some of the series, in memory."""
         own = rows if self.owners is None else self.owners[rows]
         return YearTable(
@@ -114,6 +114,10 @@ class YearTable:
         """Yield the series a few at a time, so that a table may be larger than memory."""
         for rows in slabs(len(self)):
             yield rows, self.take(rows)
+
+    def regional_mean(self, areas: Floats) -> "YearTable":
+        """Return the one series that is the mean of all, by their areas."""
+        return self.group_means(np.zeros(len(self), np.int64), areas)
 
     def group_means(self, groups: Ints, areas: Floats) -> "YearTable":
         """Average the series in each group, numbered from 0, by their areas.

@@ -1,23 +1,13 @@
 """Numbers, positions and tests in words, and a result's series as its files record it."""
 
 import math
-from typing import Any
 
-import xarray as xr
-
-from climrank.core.schema import DEFAULT_WET_THRESHOLD, TESTS, TestName
-from climrank.outputs.decisions import significance_level
-from climrank.outputs.store import recorded
+from climrank.core.schema import TESTS, TestName
+from climrank.result.about import About
+from climrank.result.model import Result
 
 SYNTHETIC_NOTE = "SYNTHETIC DATA: these numbers say nothing about the climate."
 PAPER = "Sen, Jurečková and Picek (2013)"
-
-PLAIN_AGGREGATES = {
-    "mean": "means",
-    "total": "totals",
-    "max": "maxima",
-    "wetdays": "wet-day counts",
-}
 
 
 def number(value: float, signed: bool = False) -> str:
@@ -30,6 +20,10 @@ def number(value: float, signed: bool = False) -> str:
     rounded = float(f"{value:.2g}")  # 0.0996 has the digits of 0.10
     decimals = max(1 - math.floor(math.log10(abs(rounded))), 0)
     return f"{value:{sign},.{decimals}f}"
+
+
+def signed(value: float) -> str:
+    return number(value, signed=True)
 
 
 def percent(value: float, signed: bool = False) -> str:
@@ -54,61 +48,40 @@ def one_line(text: str) -> str:
     return " ".join(text.split())
 
 
-def wet_threshold(options: dict[str, Any]) -> float:
-    given = options.get("wet_threshold")
-    return DEFAULT_WET_THRESHOLD if given is None else float(given)
+def covariate_names(about: About) -> str:
+    return " and ".join(index.name for index in about.indices)
 
 
-def counts_wet_days(options: dict[str, Any]) -> bool:
-    return str(options.get("resample")).endswith("wetdays")
+def years_tested(about: About) -> str:
+    first, last = (date.split("-")[0] for date in about.period)
+    return " to ".join(about.period) if first == last else f"{first}–{last}"
 
 
-def recorded_series(result: xr.Dataset) -> str:
-    if "series" in result.attrs:
-        return str(result.attrs["series"])
-    # A result of release 0.1.
-    options, name = recorded(result, "options", {}), result.attrs.get("variable") or "values"
-    season = f"{options['season']} " if options.get("season") else ""
-    if counts_wet_days(options):
-        name += f" ({wet_threshold(options):g} mm or more)"
-    elif options.get("wet_threshold") is not None:
-        name += f" (dry below {wet_threshold(options):g} mm)"
-    if options.get("resample"):
-        frequency, aggregate = options["resample"].split("-")
-        return f"{season}{frequency} {PLAIN_AGGREGATES[aggregate]} of {name}"
-    return f"{season}{result.attrs.get('time_step', '')} {name}".strip()
+def year_span(first: float, last: float) -> str:
+    """Such as "1961–2100"; empty if they are not known."""
+    return "" if math.isnan(first) else f"{first:.0f}–{last:.0f}"
 
 
-def covariate_names(result: xr.Dataset) -> str:
-    return " and ".join(recorded(result, "index_names", []))
-
-
-def years_tested(result: xr.Dataset) -> str:
-    period = str(result.attrs.get("period", ""))
-    first, _, last = (part.split("-")[0] for part in period.partition(" to "))
-    return period if first == last else f"{first}–{last}"
-
-
-def adjustment(result: xr.Dataset) -> str:
-    lag, names = recorded(result, "options", {}).get("lag"), covariate_names(result)
-    if not names:
+def adjustment(about: About) -> str:
+    if not about.indices:
         return "no covariate"
-    return f"adjusted for {names}" + (f" (lag {lag} months)" if lag else "")
+    lag = f" (lag {about.options.lag} months)" if about.options.lag else ""
+    return f"adjusted for {covariate_names(about)}{lag}"
 
 
-def recorded_subject(result: xr.Dataset) -> str:
+def recorded_subject(about: About) -> str:
     """Such as "daily pr, 1961–2100, adjusted for SOI": for files that programs read."""
-    return f"{recorded_series(result)}, {years_tested(result)}, {adjustment(result)}"
+    return f"{about.series()}, {years_tested(about)}, {adjustment(about)}"
 
 
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def describe_test(result: xr.Dataset, test: TestName) -> str:
+def describe_test(result: Result, test: TestName) -> str:
     source = " (Sen et al. 2013)" if test == "paper" else ""
     kind = "FDR" if test == "finding" else "level"
-    percent = 100 * significance_level(result, test)
+    percent = 100 * result.level(test)
     return f"{capital(TESTS[test].heading)}{source}, {percent:g}% {kind}"
 
 

@@ -17,6 +17,7 @@ def compare(
     """Test whether two records, or two scenarios, drift apart: the finding for A minus B."""
     from climrank.outputs.statement.record import statement_of
     from climrank.outputs.tables.terminal import in_words
+    from climrank.result.dataset import from_dataset
     from climrank.results.compare import compared
 
-    print("\n".join(in_words(statement_of(compared(a, b, output)))))
+    print("\n".join(in_words(statement_of(from_dataset(compared(a, b, output))))))

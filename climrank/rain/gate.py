@@ -100,7 +100,9 @@ class RainLimits:
             if large[-1] > self.peak_record:
                 caveat(
                     f"{self.source} has many values beyond any rain ever measured, if its units "
-                    f"are {self.units!r}. They are tested as they are; correct the label (--units)."
+                    f"are {self.units!r}. They are tested as they are; correct the label "
+                    "(--units).",
+                    key="beyond any rain",
                 )
             return values
         usual = np.max(values, where=values <= self.step_record, initial=0)
@@ -116,7 +118,8 @@ class RainLimits:
         if low <= -noise:
             caveat(
                 f"{self.source} has negative precipitation, which is tested as it is. If that is "
-                "a code for missing data, declare it with --missing-value."
+                "a code for missing data, declare it with --missing-value.",
+                key="negative rain",
             )
             if np.count_nonzero((values <= -noise) & (values > low)) > values.size / 10:
                 return values  # anomalies, under the name of what they came from

@@ -1,7 +1,6 @@
 """The yearly difference of two records, tested as any other field is."""
 
-import json
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,24 +8,21 @@ import xarray as xr
 
 from climrank.analysis.options import Settings
 from climrank.analysis.plan import make_plan
-from climrank.analysis.result import assemble
-from climrank.analysis.trend import apply_kernel, whole_series
-from climrank.analysis.years.whole_map import whole_map
+from climrank.analysis.trend import result_of
+from climrank.analysis.years.agreement import with_agreement
 from climrank.cf.dated import with_dates
 from climrank.cf.members import NO_MEMBERS
 from climrank.cf.origin import CHOSEN_PERIOD, MODEL_RUN, OWN_RECORDS
-from climrank.cf.years import INDEX, YEAR
-from climrank.core.arrays import Floats, Ints, Mask
+from climrank.core.arrays import Ints
 from climrank.core.errors import InputError, caveat, listed, warn
 from climrank.core.options import flag
-from climrank.core.records import from_structured
 from climrank.core.schema import MIN_YEARS
-from climrank.outputs.statement.comparison import COMPARISON, PAIR, Compared, region_series
-from climrank.outputs.statement.where import places_noun
-from climrank.outputs.store import is_synthetic, recorded
-from climrank.rain.units import water_unit
+from climrank.result.about import Compared
+from climrank.result.dataset import from_dataset
+from climrank.result.model import Result
+from climrank.result.years import YEAR
 from climrank.results.compare_places import Side, at_same_places
-from climrank.results.compare_records import Record, common_scales, usable_amounts
+from climrank.results.compare_records import Record, common_units, shared_years, usable_amounts
 
 _ROUNDING = 1e-5
 """Of the amounts. They are stored in single precision, and a smaller difference is none."""
@@ -45,46 +41,34 @@ _INHERITED = (
 )
 
 
-def tested_difference(a: Record, b: Record) -> tuple[xr.Dataset, xr.Dataset]:
-    """Return the result for A − B, and its table of years."""
+def tested_difference(a: Record, b: Record) -> Result:
+    """Return the result for A − B."""
     for record in (a, b):
-        if "against" in record.result.attrs:
+        if record.about.against:
             warn(f"The difference is tested against time, and not as {record.name} was.")
-    if any("members" in record.result.attrs for record in (a, b)):
+    if a.about.member_sizes or b.about.member_sizes:
         warn("Members are compared one by one. The difference has no ensemble's finding.")
-    scale, scale_of_b = common_scales(a, b)
-    sides = Side(a, usable_amounts(a, scale)), Side(b, usable_amounts(b, scale_of_b))
+    (units, *factors), years = common_units(a, b), shared_years(a, b)
+    sides = (Side(r, usable_amounts(r, k, years)) for r, k in zip((a, b), factors, strict=True))
     first, second, how = at_same_places(*sides)
     first, second = _in_common_years(first, second, a, b)
-    years = first[YEAR].to_numpy()
 
-    field = _as_field(_difference(first, second), a, b, scale.units)
-    indices = _indices(a, b, first)
-    plan = replace(make_plan(field, indices, _settings(a, b, years)), yearly_units=scale.yearly)
-    records = apply_kernel(whole_series(field, plan), plan)
-    results = from_structured(records.data, plan.untested(0))
-    whole = whole_map(results, None, plan)
-    assert whole.usable is not None
-    first, second = (side.where(whole.usable.period) for side in (first, second))
-    is_tested = ~np.isnan(whole.variables["finding"])
-    found = whole.variables | _agreement(first, second, is_tested, scale.units)
-    del found["finding_mean"]  # percentages are of the second record's
-    _notice_ratio(float(found["region_ratio"]), a, b)
-
-    subject = a.subject
+    field = _as_field(_difference(first, second), a, b, units.stored)
+    plan = make_plan(field, _indices(a, b, first), _settings(a, b, first[YEAR].to_numpy()))
+    result = from_dataset(result_of(field, replace(plan, yearly_units=units.yearly)))
+    one, other = (
+        np.where(result.in_period, side.to_numpy().reshape(result.places.size, -1), np.nan)
+        for side in (first, second)
+    )
+    result = with_agreement(
+        replace(result, years=replace(result.required_years(), pair=(one, other)))
+    )
+    _notice_ratio(result.agreement.region_ratio if result.agreement else np.nan, a, b)
+    words = a.subject
     compared = Compared(
-        a.name, b.name, subject.quantity, subject.amounts, subject.measure, subject.season, how
+        a.name, b.name, words.quantity, words.amounts, words.measure, words.season, how
     )
-    result = assemble(found, field, plan).assign_attrs(
-        {COMPARISON: json.dumps(asdict(compared)), "series": compared.words}
-    )
-    assert results.tests.yearly is not None
-    table = whole.stored_years(results.tests.yearly, plan)
-    units = {"units": scale.units} if scale.units else {}
-    for name, amounts, record in zip(PAIR, (first, second), (a, b), strict=True):
-        attrs = {"long_name": f"the compared amounts of {record.name}", **units}
-        table[name] = (amounts.dims, amounts.to_numpy(), attrs)
-    return result, table
+    return result.told(replace(result.about, compared=compared))
 
 
 def _difference(first: xr.DataArray, second: xr.DataArray) -> xr.DataArray:
@@ -107,7 +91,7 @@ def _in_common_years(
     is_shared = is_used & (np.cumsum(differs) == 0)
     if is_shared.sum() > 1:
         until = f"{a.name} and {b.name} are the same up to {first[YEAR].values[is_shared][-1]}"
-        if a.is_model_run and b.is_model_run:
+        if a.about.is_model_run and b.about.is_model_run:
             warn(f"{until}. That shared history is left out.")
             is_used &= ~is_shared
             by_year = by_year[:, is_used]
@@ -128,14 +112,14 @@ def _in_common_years(
 def _as_field(difference: xr.DataArray, a: Record, b: Record, units: str) -> xr.DataArray:
     """The word "minus" keeps it from being taken, and checked, for precipitation."""
     attrs = {"long_name": f"{a.name} minus {b.name}"} | ({"units": units} if units else {})
-    if is_synthetic(a.result) or is_synthetic(b.result):
+    if a.about.is_synthetic or b.about.is_synthetic:
         attrs["synthetic"] = "true"
-    if a.is_model_run and b.is_model_run:
+    if a.about.is_model_run and b.about.is_model_run:
         attrs[MODEL_RUN] = "difference of two runs"
-    if "gauges" in (places_noun(a.result), places_noun(b.result)):
+    if "gauges" in (a.result.places.noun, b.result.places.noun):
         attrs[OWN_RECORDS] = "true"
     for record in (a, b):
-        if period := recorded(record.result, "run_options", {}).get("period"):
+        if period := record.about.run_options.get("period"):
             attrs[CHOSEN_PERIOD] = period
     field: xr.DataArray = with_dates(difference.rename("difference"))
     field.attrs = attrs
@@ -144,13 +128,14 @@ def _as_field(difference: xr.DataArray, a: Record, b: Record, units: str) -> xr.
 
 def _settings(a: Record, b: Record, years: Ints) -> Settings:
     """The tests' options are the first result's, and the steps to allow for are those of both."""
-    options: dict[str, Any] = {name: a.options.get(name) for name in _INHERITED}
-    if options["scores"].startswith("user-defined"):
+    ours, theirs = vars(a.about.options), vars(b.about.options)
+    options: dict[str, Any] = {name: ours[name] for name in _INHERITED}
+    if a.about.has_own_scores:
         warn("A score function of your own is not stored, so the difference has Wilcoxon's.")
         options["scores"] = "wilcoxon"
-    if differing := [name for name in _INHERITED if a.options.get(name) != b.options.get(name)]:
+    if differing := [name for name in _INHERITED if ours[name] != theirs[name]]:
         warn(f"The runs differ in {listed(map(flag, differing))}. Those of {a.name} are used.")
-    steps = [year for record in (a, b) for year in record.options.get("step_at") or ()]
+    steps = [year for record in (a, b) for year in record.about.options.step_at or ()]
     # The members' spread lacks the noise of a record that all are set against.
     return Settings(
         **options,
@@ -172,14 +157,16 @@ def _indices(a: Record, b: Record, amounts: xr.DataArray) -> list[xr.DataArray]:
 
 
 def _own_indices(record: Record, amounts: xr.DataArray) -> list[xr.DataArray]:
-    stored = record.table.get("amount_index", record.table["yearly_index"])
-    stored = stored.sel({YEAR: amounts[YEAR].values}).reset_coords(drop=True).drop_attrs().compute()
-    names = recorded(record.result, "index_names", [])
-    names = names[: len(names) - len(record.options.get("step_at") or ())]
-    lag = f" (lag {record.options['lag']} months)" if record.options.get("lag") else ""
+    grid, years, lag = record.result.places.grid, record.years, record.about.options.lag
+    sizes = grid.sizes if years.owner_sizes is None else years.owner_sizes
+    sizes = sizes if len(years.table.indices) > 1 else {}
+    coords = {dim: grid[dim].variable for dim in sizes if dim in grid.coords}
     indices = []
-    for i, name in enumerate(names):
-        index = _without_repeats(stored.isel({INDEX: i}, drop=True)).rename(name + lag)
+    for i, name in enumerate(index.name for index in record.about.indices if not index.is_step):
+        values = years.table.indices[:, i].reshape(*sizes.values(), -1)
+        index = xr.DataArray(values, {**coords, YEAR: years.table.years}, (*sizes, YEAR))
+        index = _without_repeats(index.sel({YEAR: amounts[YEAR].values}))
+        index = index.rename(f"{name} (lag {lag} months)" if lag else name)
         if all(
             dim in amounts.dims and np.array_equal(index[dim], amounts[dim]) for dim in index.dims
         ):
@@ -201,23 +188,6 @@ def _is_same(index: xr.DataArray, other: xr.DataArray) -> bool:
     return bool((abs(xr.corr(index, other, YEAR)) > _SAME_INDEX).all())
 
 
-def _agreement(
-    first: xr.DataArray, second: xr.DataArray, is_tested: Mask, units: str
-) -> dict[str, Floats]:
-    """Return the correlation, the ratio and the second's mean, of each place and of the region."""
-    of_places = (side.to_numpy().reshape(-1, first.sizes[YEAR]) for side in (first, second))
-    of_region = (region_series(side, is_tested)[None] for side in (first, second))
-    has_zero = not units or units == "days" or water_unit(units) is not None
-    found = {
-        name: np.where(is_tested, values, np.nan)
-        for name, values in _measures(*of_places, has_zero=has_zero).items()
-    } | {
-        f"region_{name}": values.reshape(())
-        for name, values in _measures(*of_region, has_zero=has_zero).items()
-    }
-    return found
-
-
 def _notice_ratio(ratio: float, a: Record, b: Record) -> None:
     if ratio > _MOST_RATIO or ratio < 1 / _MOST_RATIO:
         wetter, drier = (a, b) if ratio > 1 else (b, a)
@@ -225,14 +195,3 @@ def _notice_ratio(ratio: float, a: Record, b: Record) -> None:
             f"{wetter.name} has over {_MOST_RATIO} times as much as {drier.name}, so the units of "
             "one may be wrong. If so, run it again with --units."
         )
-
-
-def _measures(first: Floats, second: Floats, *, has_zero: bool) -> dict[str, Floats]:
-    """Both have shape (series, year), and the same gaps. Only amounts have a ratio."""
-    with np.errstate(invalid="ignore", divide="ignore"):
-        means = np.nansum([first, second], axis=2) / (~np.isnan(first)).sum(axis=1)
-        x, y = np.nan_to_num([first, second] - means[..., None])
-        correlation = (x * y).sum(axis=1) / np.sqrt((x * x).sum(axis=1) * (y * y).sum(axis=1))
-        are_amounts = has_zero & ~(np.fmin(first, second) < 0).any(axis=1)
-        ratio = np.where(are_amounts & (means[1] > 0), means[0] / means[1], np.nan)
-    return {"correlation": correlation, "ratio": ratio, "reference_mean": means[1]}

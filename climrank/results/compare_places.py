@@ -10,18 +10,17 @@ import xarray as xr
 
 from climrank.cf.axes import lat_lon
 from climrank.cf.dated import with_dates
-from climrank.cf.geometry import Geometry, place_names
 from climrank.cf.mesh import cell_dimension
-from climrank.cf.region import COVERED, OUTLINE
+from climrank.cf.places import Places, singular
+from climrank.cf.region import COVERED
 from climrank.cf.sphere import unit_vectors
-from climrank.cf.years import YEAR
 from climrank.core.arrays import Floats, Ints, Mask
 from climrank.core.errors import InputError, caveat, listed, warn
 from climrank.inputs.places.cells import Cells
 from climrank.inputs.places.means import Averaging
 from climrank.inputs.places.overlap import cell_overlaps
 from climrank.inputs.places.rings import TURNS
-from climrank.outputs.statement.where import places_noun, singular, spoken_names
+from climrank.result.years import YEAR
 from climrank.results.compare_records import Record
 
 _LEAST_COVERED = 0.75
@@ -41,13 +40,16 @@ class Side:
         return self.record.name
 
     @property
+    def places(self) -> Places:
+        return self.record.result.places
+
+    @property
     def is_grid(self) -> bool:
-        result = self.record.result
-        if lat_lon(result) is None:
+        if not self.places.has_map:
             return False
-        geometry = Geometry.of(result)
+        geometry = self.places.geometry
         if geometry.kind == "points":
-            return geometry.lat.size > 1 and cell_dimension(result) is not None
+            return geometry.lat.size > 1 and cell_dimension(self.places.grid) is not None
         return bool(min(geometry.lat.shape) > 1)
 
 
@@ -74,31 +76,37 @@ def at_same_places(a: Side, b: Side) -> Matched:
 
 def _matched(a: Side, b: Side) -> Matched:
     if a.is_grid and b.is_grid:
-        return (a.amounts, b.amounts, "") if _is_same(a, b) else _on_coarser_grid(a, b)
+        return _if_the_same(a, b) or _on_coarser_grid(a, b)
     if b.is_grid:
         return _at_gauges(a, b)
     if a.is_grid:
         at_gauges, of_grid, how = _at_gauges(b, a)
         return of_grid, at_gauges, how
-    if a.record.result["status"].size == b.record.result["status"].size == 1:
+    if a.places.size == b.places.size == 1:
         return _one_with_one(a, b)
-    if place_names(a.record.result) and place_names(b.record.result):
+    if a.places.ids and b.places.ids:
         return _by_name(a, b)
-    if _is_same(a, b):
-        return a.amounts, b.amounts, ""
+    if matched := _if_the_same(a, b):
+        return matched
     raise InputError(
         f"The series of {a.name} and {b.name} cannot be matched by name or by position. Run both "
         "with the same --areas or --grid, or give gauges their coordinates with --stations."
     )
 
 
-def _is_same(a: Side, b: Side) -> bool:
-    first, second = lat_lon(a.amounts), lat_lon(b.amounts)
-    if first is None or second is None:
-        return first is second and a.amounts.sizes == b.amounts.sizes
-    return all(
-        ours.name == theirs.name and ours.variable.equals(theirs.variable)
-        for ours, theirs in zip(first, second, strict=True)
+def _if_the_same(a: Side, b: Side) -> Matched | None:
+    """Match two records that have the same places, in any order."""
+    ours, theirs = a.places.one_map, b.places.one_map
+    if ours.size != theirs.size or (rows := ours.rows_in(theirs)) is None:
+        return None
+    at = np.unravel_index(rows.reshape(ours.grid.shape), theirs.grid.shape)
+    indexer = {
+        dim: xr.Variable(ours.grid.dims, i) for dim, i in zip(theirs.grid.dims, at, strict=True)
+    }
+    return (
+        a.amounts,
+        _bare(b.amounts, theirs.grid.dims).isel(indexer).assign_coords(ours.grid.coords),
+        "",
     )
 
 
@@ -190,8 +198,7 @@ def _bare(amounts: xr.DataArray, dims: tuple[Hashable, ...]) -> xr.DataArray:
 
 
 def _at_gauges(gauges: Side, grid: Side) -> Matched:
-    result = gauges.record.result
-    if OUTLINE in result.coords:
+    if (noun := gauges.places.noun) == "areas":
         raise InputError(
             f"{gauges.name} holds area means, and {grid.name} a grid. Run {grid.name} with the "
             "same --areas."
@@ -202,7 +209,7 @@ def _at_gauges(gauges: Side, grid: Side) -> Matched:
             f"{grid.name}. Run it again with coordinates (for gauges, --stations)."
         )
     lat, lon = xr.broadcast(*position)
-    cells, noun = Cells.of(grid.amounts), places_noun(result)
+    cells = Cells.of(grid.amounts)
     found = np.array(
         [_cell_at(cells, *at) for at in zip(np.ravel(lat), np.ravel(lon), strict=True)]
     )
@@ -212,11 +219,11 @@ def _at_gauges(gauges: Side, grid: Side) -> Matched:
             f"{grid.name} has no data where {gauges.name} lies. Run both over one --region."
         )
     if not is_on_grid.all():
-        names = spoken_names(result) or []
+        names = gauges.places.names or []
         off = listed([name for name, on in zip(names, is_on_grid, strict=False) if not on], 4)
         warn(
             f"Left out, as {grid.name} has no data there: {(~is_on_grid).sum():,} of the "
-            f"{is_on_grid.size:,} {noun}{f' ({off})' * bool(off)}."
+            f"{is_on_grid.size:,} {noun}{f' ({off})' if off else ''}."
         )
     holding = np.unravel_index(found.clip(0).reshape(lat.shape), cells.shape)
     indexer = {dim: xr.Variable(lat.dims, at) for dim, at in zip(cells.dims, holding, strict=True)}
@@ -256,7 +263,7 @@ def _is_apart(first: xr.DataArray, second: xr.DataArray) -> Mask:
 
 def _by_name(a: Side, b: Side) -> Matched:
     ours, theirs = (_positions_by_name(side) for side in (a, b))
-    noun, other_noun = (places_noun(side.record.result) for side in (a, b))
+    noun, other_noun = a.places.noun, b.places.noun
     if (noun == "areas") != (other_noun == "areas"):
         raise InputError(
             f"{a.name} holds {noun}, and {b.name} {other_noun}. Compare areas with the same "
@@ -293,7 +300,7 @@ def _by_name(a: Side, b: Side) -> Matched:
 
 
 def _positions_by_name(side: Side) -> dict[str, int]:
-    names = place_names(side.record.result) or []
+    names = side.places.ids or []
     positions = {name: i for i, name in enumerate(names)}
     if twice := {name: None for i, name in enumerate(names) if positions[name] != i}:
         raise InputError(f"{side.name} has a name twice ({listed(twice, 4)}). Give each its own.")

@@ -4,18 +4,16 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-import xarray as xr
-
 from climrank.core.errors import InputError, listed, require_choice, require_extra
 from climrank.core.files import writing_to
 from climrank.outputs.export import geojson, geotiff, table
-from climrank.outputs.export.content import briefly, in_degrees
-from climrank.outputs.store import read_result
+from climrank.outputs.export.content import Content
+from climrank.result.store import read_dataset
 from climrank.study.folder import result_paths
 
 
 class _Format(NamedTuple):
-    write: Callable[[xr.Dataset, Path], None]
+    write: Callable[[Content, Path], None]
     is_ours: Callable[[Path], bool]
 
 
@@ -48,9 +46,9 @@ def export(
 
     refused: dict[str, list[Path]] = {}
     for target, path in sources.items():
-        result = in_degrees(read_result(path))
+        stored = read_dataset(path)
         try:
-            FORMATS[suffix].write(briefly(result) if brief else result, target)
+            FORMATS[suffix].write(Content.of(stored, brief), target)
         except InputError as error:
             refused.setdefault(str(error), []).append(path)
         else:

@@ -1,40 +1,39 @@
 """The figures that Python users call, each of one result or of several as panels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Unpack
 
-import xarray as xr
 from matplotlib.axes import Axes
 
-from climrank.outputs.decisions import reported_test
-from climrank.outputs.figures import layers, projections
+from climrank.outputs import layers
+from climrank.outputs.figures.layout import draw
 from climrank.outputs.figures.look import Look, LookKeywords, takes_look
-from climrank.outputs.figures.maps import Results, computed, overview
-from climrank.outputs.figures.panels import draw
+from climrank.outputs.figures.panel import panel_of
 from climrank.outputs.figures.place import draw_series
-from climrank.outputs.figures.series import Series
-from climrank.results.place import file_of, only_series
+from climrank.outputs.figures.series import Series, is_one_series
+from climrank.result.model import Result
+from climrank.results.sources import Several, as_results
 
 Slots = Axes | Sequence[Axes] | None
 
 
-def _as_given(axes: list[Axes]) -> Axes | list[Axes]:
+def _maps(shown: Iterable[layers.Layer], look: LookKeywords, ax: Slots) -> Axes | list[Axes]:
+    axes = draw(list(map(panel_of, shown)), Look(**look), ax)
     return axes[0] if len(axes) == 1 else axes
 
 
-def _series(results: list[xr.Dataset]) -> list[Series]:
-    """Return the series if every result is of one place, and else none."""
-    found = [series for r in results if (series := only_series(file_of(r), r, []))]
-    return found if len(found) == len(results) else []
+def _series(results: list[Result], look: LookKeywords, ax: Slots) -> Axes | list[Axes]:
+    axes = draw_series(list(map(Series.of, results)), Look(**look), ax)
+    return axes[0] if len(axes) == 1 else axes
 
 
 @takes_look
 def plot_finding(
-    results: Results, *, percent: bool = False, ax: Slots = None, **look: Unpack[LookKeywords]
+    results: Several, *, percent: bool = False, ax: Slots = None, **look: Unpack[LookKeywords]
 ) -> Axes | list[Axes]:
     """Map the finding's slope, with dots for gradual changes and crosses for abrupt ones.
 
-    A run's result for one gauge or area is drawn as its yearly series, from the result's file.
+    A result for one gauge or area is drawn as its yearly series.
 
     Parameters
     ----------
@@ -51,63 +50,63 @@ def plot_finding(
     -------
     The axes, or a list of them if there are several panels.
     """
-    given = computed(results)
-    if series := _series(given):
-        return _as_given(draw_series(series, Look(**look), ax))
-    maps = [layers.slope(result, reported_test(result), percent) for result in given]
-    return _as_given(draw(maps, Look(**look), ax))
+    given = list(as_results(results))
+    if all(map(is_one_series, given)):
+        return _series(given, look, ax)
+    maps = [layers.slope(result, result.reported_test, percent) for result in given]
+    return _maps(maps, look, ax)
 
 
 @takes_look
 def plot_overview(
-    results: Results, *, ax: Slots = None, **look: Unpack[LookKeywords]
+    results: Several, *, ax: Slots = None, **look: Unpack[LookKeywords]
 ) -> Axes | list[Axes]:
     """Draw a run's own picture: the paper's test beside the finding. See `plot_finding`."""
-    given = computed(results)
-    if series := _series(given):
-        return _as_given(draw_series(series, Look(**look), ax))
-    maps = [layer for result in given for layer in overview(result)]
+    given = list(as_results(results))
+    if all(map(is_one_series, given)):
+        return _series(given, look, ax)
+    maps = [layer for result in given for layer in layers.overview(result)]
     look.setdefault("columns", 2)
-    return _as_given(draw(maps, Look(**look), ax))
+    return _maps(maps, look, ax)
 
 
 @takes_look
 def plot_effect(
-    results: Results, *, percent: bool = False, ax: Slots = None, **look: Unpack[LookKeywords]
+    results: Several, *, percent: bool = False, ax: Slots = None, **look: Unpack[LookKeywords]
 ) -> Axes | list[Axes]:
     """Map the change for one standard deviation of each index. See `plot_finding`."""
-    maps = [layer for result in computed(results) for layer in layers.effects(result, percent)]
-    return _as_given(draw(maps, Look(**look), ax))
+    maps = [layer for result in as_results(results) for layer in layers.effects(result, percent)]
+    return _maps(maps, look, ax)
 
 
 @takes_look
 def plot_change(
-    results: Results, *, percent: bool = False, ax: Slots = None, **look: Unpack[LookKeywords]
+    results: Several, *, percent: bool = False, ax: Slots = None, **look: Unpack[LookKeywords]
 ) -> Axes | list[Axes]:
     """Map the change between two periods; for an ensemble, with the hatching of the IPCC's Atlas.
 
     One place is drawn as its series, with the two periods. See `plot_finding`.
     """
-    given = computed(results)
+    given = list(as_results(results))
     for result in given:
-        projections.with_change(result)
-    if series := _series(given):
-        return _as_given(draw_series(series, Look(**look), ax))
-    maps = [projections.change(result, percent) for result in given]
-    return _as_given(draw(maps, Look(**look), ax))
+        layers.require_change(result)
+    if all(map(is_one_series, given)):
+        return _series(given, look, ax)
+    maps = [layers.change(result, percent) for result in given]
+    return _maps(maps, look, ax)
 
 
 @takes_look
 def plot_emergence(
-    results: Results, *, ax: Slots = None, **look: Unpack[LookKeywords]
+    results: Several, *, ax: Slots = None, **look: Unpack[LookKeywords]
 ) -> Axes | list[Axes]:
     """Map the year in which the change leaves the noise. See `plot_finding`."""
-    return _as_given(draw([projections.emergence(r) for r in computed(results)], Look(**look), ax))
+    return _maps(map(layers.emergence, as_results(results)), look, ax)
 
 
 @takes_look
 def plot_breaks(
-    results: Results, *, ax: Slots = None, **look: Unpack[LookKeywords]
+    results: Several, *, ax: Slots = None, **look: Unpack[LookKeywords]
 ) -> Axes | list[Axes]:
     """Map the year of each significant break in the record. See `plot_finding`."""
-    return _as_given(draw([layers.breaks(r) for r in computed(results)], Look(**look), ax))
+    return _maps(map(layers.breaks, as_results(results)), look, ax)

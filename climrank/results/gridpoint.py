@@ -1,4 +1,4 @@
-"""One gridpoint's place, which needs both the analysis and a figure."""
+"""One gridpoint's picture, which needs both the analysis and a figure."""
 
 from typing import Any, Unpack
 
@@ -48,4 +48,4 @@ def plot_gridpoint(
     against = as_slow_series(keywords.pop("against", None))
     settings = Settings(seed=seed, **keywords)
     place = gridpoint_result(field, covariates, at, settings, accumulated, against)
-    return draw_series([Series.of(place, place)], look, ax)[0]
+    return draw_series([Series.of(place)], look, ax)[0]

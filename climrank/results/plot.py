@@ -5,26 +5,24 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
 from matplotlib.axes import Axes
 
-from climrank.cf.axes import lat_lon
 from climrank.core.errors import InputError, listed, require_choice
 from climrank.core.files import storable, write_whole
 from climrank.core.schema import TESTS, TestName
-from climrank.outputs.decisions import reported_test
-from climrank.outputs.figures import layers, maps, projections
+from climrank.outputs import layers
 from climrank.outputs.figures.comparison import draw_comparison
 from climrank.outputs.figures.figure import DPI, FORMATS, save
+from climrank.outputs.figures.layout import draw
 from climrank.outputs.figures.look import Look
-from climrank.outputs.figures.panels import draw
+from climrank.outputs.figures.panel import panel_of
 from climrank.outputs.figures.place import draw_series
-from climrank.outputs.figures.series import series_caption
+from climrank.outputs.figures.series import Series, is_one_series, series_caption
 from climrank.outputs.figures.words import map_caption
 from climrank.outputs.ownership import CAPTION_END, UNMARKED_RELEASE, require_our_caption
-from climrank.outputs.statement.comparison import COMPARISON
-from climrank.outputs.store import read_result, read_series
-from climrank.results.place import indexer_of, only_series, selected, series_at
+from climrank.result.model import Result
+from climrank.result.store import read_result
+from climrank.results.place import indexer_of, selected, series_at
 from climrank.study.folder import result_paths
 
 
@@ -64,15 +62,15 @@ class Files:
         return output if output is not None and output.suffix and not output.is_dir() else None
 
 
-_LAYERS: dict[str, Callable[[xr.Dataset, Drawing], list[layers.Layer]]] = {
-    "finding": lambda r, d: [layers.slope(r, reported_test(r), d.percent)],
-    "overview": lambda r, d: maps.overview(r),
-    "rejections": lambda r, d: [layers.decisions([r], d.test or "paper")],
-    "slope": lambda r, d: [layers.slope(r, d.test or reported_test(r), d.percent)],
+_LAYERS: dict[str, Callable[[Result, Drawing], list[layers.Layer]]] = {
+    "finding": lambda r, d: [layers.slope(r, r.reported_test, d.percent)],
+    "overview": lambda r, d: layers.overview(r),
+    "rejections": lambda r, d: [layers.decisions(r, d.test or "paper")],
+    "slope": lambda r, d: [layers.slope(r, d.test or r.reported_test, d.percent)],
     "effect": lambda r, d: layers.effects(r, d.percent),
     "breaks": lambda r, d: [layers.breaks(r)],
-    "change": lambda r, d: [projections.change(r, d.percent)],
-    "emergence": lambda r, d: [projections.emergence(r)],
+    "change": lambda r, d: [layers.change(r, d.percent)],
+    "emergence": lambda r, d: [layers.emergence(r)],
     "gain": lambda r, d: [layers.gain(r)],
 }
 _LAYERS["scenarios"] = _LAYERS["rejections"]
@@ -116,43 +114,41 @@ def _label(drawing: Drawing) -> str:
     return storable("_".join(filter(None, words)))
 
 
-def _figure(paths: list[Path], results: list[xr.Dataset], drawing: Drawing) -> tuple[Axes, str]:
+def _figure(results: list[Result], drawing: Drawing) -> tuple[Axes, str]:
     """Return the figure's first axes, and its caption."""
-    look, places = drawing.look, []
-    for result in results if drawing.kind == "change" else []:
-        projections.with_change(result)
-    if drawing.kind == "comparison":
-        return _comparison(paths[0], results[0], drawing)
-    if drawing.kind == "gridpoint":
-        places = [series_at(paths[0], results[0], drawing.at, drawing.select)]
-    elif drawing.kind in ("finding", "overview", "change"):
-        found = (only_series(*pair, drawing.select) for pair in zip(paths, results, strict=True))
-        places = list(filter(None, found))
-    if len(places) == len(results):
+    look, kind = drawing.look, drawing.kind
+    for result in results if kind == "change" else []:
+        layers.require_change(result)
+    if kind == "comparison":
+        return _comparison(results[0], drawing)
+    places = [series_at(results[0], drawing.at, drawing.select)] if kind == "gridpoint" else []
+    if kind in ("finding", "overview", "change") and all(map(is_one_series, results)):
+        places = list(map(Series.of, results))
+    if places:
         return draw_series(places, look)[0], series_caption(places, look)
-    if drawing.kind == "agreement":
-        drawn = [layers.decisions(results, drawing.test or "paper")]
+    if kind == "agreement":
+        panels = [panel_of(*(layers.decisions(r, drawing.test or "paper") for r in results))]
     else:
-        drawn = [layer for result in results for layer in _LAYERS[drawing.kind](result, drawing)]
-    return draw(drawn, look)[0], map_caption(drawn, look)
+        panels = [panel_of(layer) for r in results for layer in _LAYERS[kind](r, drawing)]
+    return draw(panels, look)[0], map_caption(panels, look)
 
 
-def _comparison(path: Path, result: xr.Dataset, drawing: Drawing) -> tuple[Axes, str]:
-    if COMPARISON not in result.attrs or (table := read_series(path)) is None:
+def _comparison(result: Result, drawing: Drawing) -> tuple[Axes, str]:
+    if result.about.compared is None or result.years is None:
         raise InputError("It is no comparison. Make one with `climrank compare`.")
-    if drawing.select and not drawing.at and result["status"].size > 1:
+    if drawing.select and not drawing.at and result.places.size > 1:
         raise InputError("The region's trend is that of all members. Add --at, or omit --select.")
     indexer = indexer_of(result, drawing.at) if drawing.at else {}
-    return draw_comparison(result, selected(table, drawing.select), indexer, drawing.look)
+    return draw_comparison(result, indexer, drawing.look)
 
 
-def _drawings(drawing: Drawing, results: list[xr.Dataset], files: Files) -> list[Drawing]:
+def _drawings(drawing: Drawing, results: list[Result], files: Files) -> list[Drawing]:
     """A plain call adds the finding. A series with no position has nothing else."""
     is_asked = files.named or drawing.test or not drawing.is_plain
-    if is_asked or any(reported_test(result) == "paper" for result in results):
+    if is_asked or any(result.reported_test == "paper" for result in results):
         return [drawing]
     finding = replace(drawing, kind="finding")
-    return [finding] if any(lat_lon(r) is None for r in results) else [drawing, finding]
+    return [finding] if any(not r.places.has_map for r in results) else [drawing, finding]
 
 
 def _require_options_of_kind(drawing: Drawing) -> None:
@@ -209,15 +205,15 @@ def plot(names: list[Path], drawing: Drawing, files: Files) -> Iterator[Path]:
 
 
 def _write(
-    paths: list[Path], results: list[xr.Dataset], drawing: Drawing, target: Path, files: Files
+    paths: list[Path], results: list[Result], drawing: Drawing, target: Path, files: Files
 ) -> str:
     """Write one figure, and return its caption."""
     if not files.named and target.with_suffix(".nc").exists():
         raise InputError(f"{target} is the map of another scenario. Name a file with --output.")
     try:
-        ax, caption = _figure(paths, results, drawing)
+        ax, caption = _figure(results, drawing)
     except InputError as error:
         raise InputError(f"{listed(paths)}: {error}") from error
-    may_be_unmarked = not files.named or results[0].attrs["climrank_version"] == UNMARKED_RELEASE
+    may_be_unmarked = not files.named or results[0].about.version == UNMARKED_RELEASE
     save(ax, target, may_be_unmarked, dpi=files.dpi)
     return caption

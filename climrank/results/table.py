@@ -1,23 +1,16 @@
 """The table of findings and the statement's words, for stored results and for Python."""
 
-import os
-from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import pandas as pd
-import xarray as xr
 
-from climrank.core.errors import InputError, require_choice
+from climrank.core.errors import require_choice
 from climrank.core.files import write_whole
 from climrank.outputs.ownership import require_our_table
 from climrank.outputs.statement import methods, sentences
 from climrank.outputs.statement.record import Statement, statement_of
-from climrank.outputs.store import read_result
 from climrank.outputs.tables import findings, formats
-from climrank.study.folder import result_paths
-
-Source = xr.Dataset | str | os.PathLike[str]
-Sources = Source | Iterable[Source] | Mapping[str, Source]
+from climrank.results.sources import Several, as_results
 
 _FORMATS = {
     ".md": lambda rows: formats.as_markdown(findings.findings_table(rows)),
@@ -26,34 +19,12 @@ _FORMATS = {
 }
 
 
-def _results(source: Source) -> Iterable[xr.Dataset]:
-    if isinstance(source, xr.Dataset) and "status" in source and "options" in source.attrs:
-        return [source.compute()]
-    if isinstance(source, xr.Dataset) or not isinstance(source, str | os.PathLike):
-        raise InputError("Give results: Datasets from trend_test or run, or result files' paths.")
-    if not (paths := result_paths(Path(source).expanduser())):
-        raise InputError(f"{source} holds no results. Make some with `climrank run`.")
-    return map(read_result, paths)
+def _statements(given: Several) -> list[Statement]:
+    results = enumerate(as_results(given, with_years=False), 1)
+    return [statement_of(r.named(r.about.scenario or f"result {i}")) for i, r in results]
 
 
-def _statements(sources: Sources) -> list[Statement]:
-    if isinstance(sources, xr.Dataset | xr.DataArray | str) or not isinstance(sources, Iterable):
-        sources = [sources]
-    if isinstance(sources, Mapping):
-        named = [(str(name), source) for name, source in sources.items()]
-    else:
-        named = [("", source) for source in sources]
-    statements: list[Statement] = []
-    for name, source in named:
-        for result in _results(source):
-            own = name or result.attrs.get("scenario") or f"result {len(statements) + 1}"
-            statements.append(statement_of(result.assign_attrs(scenario=own)))
-    if not statements:
-        raise InputError("There are no results. Give at least one.")
-    return statements
-
-
-def table(results: Sources) -> pd.DataFrame:
+def table(results: Several) -> pd.DataFrame:
     """Return the findings, with a row for each result, or for each of its areas or gauges.
 
     `results` is a result, a file or a folder; or a list of those; or a mapping from names to
@@ -64,7 +35,7 @@ def table(results: Sources) -> pd.DataFrame:
     return findings.as_frame(findings.rows_of(_statements(results)))
 
 
-def describe(result: Sources) -> str:
+def describe(result: Several) -> str:
     """Return the finding, a caption for its figure, and a methods paragraph with references.
 
     It takes what `table` takes. Several results share one methods paragraph.

@@ -3,19 +3,17 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import xarray as xr
-
 from climrank.analysis.series.catalogue import AGGREGATES
-from climrank.cf.axes import lat_lon
 from climrank.cf.timeaxis import months_from_initials
 from climrank.core.errors import InputError, warn
 from climrank.core.files import locked, remove_partials, write_whole
 from climrank.core.progress import log
-from climrank.outputs.ensemble import is_one_place
+from climrank.outputs.layers import overview
 from climrank.outputs.ownership import UNMARKED_RELEASE, is_ours, require_ours
 from climrank.outputs.report.page import render_report
-from climrank.outputs.store import read_result, read_series, result_attributes
 from climrank.outputs.tables.summary import SUMMARY_FILES, SummaryRow, summary_files
+from climrank.result.model import Result
+from climrank.result.store import read_result, result_attributes
 from climrank.study.workspace import STATE
 
 REPORT = "report.html"
@@ -69,26 +67,25 @@ def remove_stale(result_path: Path, announce: bool) -> None:
             log.info("Removed %s, which showed the earlier result", map_path)
 
 
-def write_map(result: xr.Dataset, result_path: Path) -> None:
+def write_map(result: Result, result_path: Path) -> None:
     path = result_path.with_suffix(".png")
-    is_one_series = is_one_place(result) and result["n_valid"].any()
-    table = read_series(result_path) if is_one_series else None
-    if table is None and lat_lon(result) is None:
+    is_series = result.places.size == 1 and result.years and result.sample.n_valid.any()
+    if not is_series and not result.places.has_map:
         warn(f"{result_path} has no latitude and longitude, so it gets no map.")
         return
     # Matplotlib and Cartopy take a second to load, which a run with no maps is spared.
     from climrank.outputs.figures.figure import save
+    from climrank.outputs.figures.layout import draw
     from climrank.outputs.figures.look import Look
-    from climrank.outputs.figures.maps import overview
-    from climrank.outputs.figures.panels import draw
+    from climrank.outputs.figures.panel import panel_of
     from climrank.outputs.figures.place import draw_series
     from climrank.outputs.figures.series import Series
 
     look = Look(is_for_file=True)
-    if table is None:
-        save(draw(overview(result), look)[0], path)
+    if is_series:
+        save(draw_series([Series.of(result)], look)[0], path)
     else:
-        save(draw_series([Series.of(result, table)], look)[0], path)
+        save(draw(list(map(panel_of, overview(result))), look)[0], path)
 
 
 def result_paths(name: Path) -> list[Path]:
@@ -124,7 +121,7 @@ class _SeenFile:
     version: object
     row: SummaryRow | None
     """None for a NetCDF file that is not a result."""
-    result: xr.Dataset | None = None
+    result: Result | None = None
     """Kept only if this run made it."""
 
 
@@ -135,7 +132,7 @@ class Summary:
         self._folder, self._all_tests = folder, all_tests
         self._seen: dict[Path, _SeenFile] = {}
 
-    def add(self, path: Path, result: xr.Dataset) -> SummaryRow:
+    def add(self, path: Path, result: Result) -> SummaryRow:
         """Take a result that is in memory, so that its file need not be read."""
         version = _file_version(path)
         row = SummaryRow.of(result)
@@ -145,7 +142,7 @@ class Summary:
     def _row(self, path: Path) -> SummaryRow | None:
         version = _file_version(path)
         if path not in self._seen or self._seen[path].version != version:
-            row = SummaryRow.of(read_result(path)) if _is_result(path) else None
+            row = SummaryRow.of(read_result(path, with_years=False)) if _is_result(path) else None
             self._seen[path] = _SeenFile(version, row)
         return self._seen[path].row
 
@@ -159,7 +156,7 @@ class Summary:
             by_name[path.stem] = replace(row, failure=path.read_text("utf-8", "replace"))
         return sorted(by_name.values(), key=lambda row: _sort_key(row.scenario))
 
-    def _result(self, name: str) -> xr.Dataset:
+    def _result(self, name: str) -> Result:
         path = self._folder / f"{name}.nc"
         kept = self._seen[path].result
         return read_result(path) if kept is None else kept
@@ -175,9 +172,7 @@ class Summary:
             texts = summary_files(rows, self._all_tests)
             if with_report:
                 results = (self._result(row.scenario) for row in rows if row.counts)
-                texts[REPORT] = render_report(
-                    rows, results, lambda name: read_series(folder / f"{name}.nc")
-                )
+                texts[REPORT] = render_report(rows, results)
             for name, text in texts.items():
                 remove_partials(folder / name)
                 write_whole(folder / name, text)

@@ -8,18 +8,18 @@ import xarray as xr
 
 from climrank.analysis.options import Settings
 from climrank.analysis.plan import make_plan
+from climrank.analysis.plausibility import units_factor
 from climrank.analysis.series.record_checks import are_gauges
 from climrank.analysis.trend import apply_kernel, whole_series
-from climrank.analysis.years.doubt_words import described, say_if_implausible
-from climrank.analysis.years.doubts import Doubts, find_doubts
-from climrank.cf.geometry import place_names
-from climrank.cf.places import series_namer
+from climrank.analysis.years.quality import quality_control
+from climrank.cf.places import Places
 from climrank.cf.timeaxis import TimeAxis
 from climrank.core.errors import InputError
 from climrank.core.options import FieldOptions
 from climrank.core.records import from_structured
 from climrank.inputs.description import describe_input
 from climrank.inputs.grids.agreement import SeveralRunsError
+from climrank.result.quality import Flags
 
 
 def inspected(
@@ -42,17 +42,16 @@ def inspected(
         yield from lines.items()
         return
     yield from lines.items()
-    grid, doubts = field.isel(time=0, drop=True), None
-    name_of = series_namer(grid)
-    names = place_names(xr.Dataset({"status": grid})) or list(map(name_of, range(grid.size)))
+    places, doubts = Places.of(field.isel(time=0, drop=True)), None
+    names = places.ids or list(map(places.name_of, range(places.size)))
     try:
         doubts = _doubts(field)
     except InputError as error:  # what a run would refuse can still be described
         yield "doubts", f"not checked. {error}"
     else:
-        rows = np.flatnonzero(doubts.kinds).tolist()
-        width, every_year = max((len(names[row]) for row in rows), default=0), len(doubts.years)
-        said = [f"{names[i]:<{width}}  {described(doubts, i, name_of, every_year)}" for i in rows]
+        rows = np.flatnonzero(doubts.quality.flags).tolist()
+        width, every_year = max((len(names[row]) for row in rows), default=0), field.sizes["time"]
+        said = [f"{names[i]:<{width}}  {doubts.described(i, every_year)}" for i in rows]
         yield "doubts", said or "none found"
     if plot is not None:
         _draw(field, names, doubts, plot)
@@ -64,7 +63,7 @@ def _holds_gauges(field: xr.DataArray) -> bool:
     return are_gauges(field, field.isel(time=0, drop=True), calendar)
 
 
-def _doubts(field: xr.DataArray) -> Doubts:
+def _doubts(field: xr.DataArray) -> Flags:
     """Those of a run with no covariate. The finding, and its warnings, are not needed."""
     plan = make_plan(field, None, Settings())
     if plan.checks is None:
@@ -73,11 +72,14 @@ def _doubts(field: xr.DataArray) -> Doubts:
     results = from_structured(records, plan.untested(0))
     assert results.checked is not None
     assert results.tests.yearly is not None
-    say_if_implausible(results.checked, plan)
-    return find_doubts(results.checked, plan, results.tests.yearly.amounts)
+    units_factor(results.checked, plan)
+    amounts = results.tests.yearly.amounts
+    return quality_control(
+        results.checked, plan.checks.months, plan.places, plan.are_gauges, amounts
+    )
 
 
-def _draw(field: xr.DataArray, names: list[str], doubts: Doubts | None, path: Path) -> None:
+def _draw(field: xr.DataArray, names: list[str], doubts: Flags | None, path: Path) -> None:
     # Matplotlib takes long to load, which a plain `inspect` is spared.
     from climrank.outputs.figures.coverage import Coverage, draw_coverage
     from climrank.outputs.figures.figure import save
@@ -88,8 +90,10 @@ def _draw(field: xr.DataArray, names: list[str], doubts: Doubts | None, path: Pa
     present = field.notnull().transpose(..., "time").to_numpy()
     counts = np.array([np.bincount(axis.year - years[0], row, len(years)) for row in present])
     is_doubted = None
-    if doubts is not None:
+    if doubts is not None and doubts.by_year is not None:
         is_doubted = np.zeros(counts.shape, bool)
         is_doubted[:, doubts.years - years[0]] = doubts.by_year[:] > 0
-    coverage = Coverage(names, years, counts / in_a_year, is_doubted, xr.Dataset(attrs=field.attrs))
+    coverage = Coverage(
+        names, years, counts / in_a_year, is_doubted, field.attrs.get("synthetic") == "true"
+    )
     save(draw_coverage(coverage)[0], path, may_be_unmarked=False)

@@ -17,9 +17,12 @@ from climrank.core.errors import (
     require_choice,
     warn,
 )
+from climrank.core.notes import in_order
 from climrank.core.progress import log
 from climrank.hpc.cluster import budget_for, engine_for
 from climrank.outputs.tables.summary import SummaryRow
+from climrank.result.dataset import from_dataset
+from climrank.result.model import Result
 from climrank.study.choice import scenarios_of
 from climrank.study.folder import (
     REPORT,
@@ -127,15 +130,15 @@ def _test_and_store(
         finishers = run_blockwise(pending[0].field, tasks, engine, scratch, label)
     results = {}
     for job, finish in zip(pending, finishers, strict=True):
-        with listening(works[job.path].keep):
-            result = finish()
-        results[job.path] = job.write(result, finish.series(), given, works[job.path].notes())
+        result = finish()
+        notes = in_order([*job.warnings, *works[job.path].notes(), *result.notes])
+        results[job.path] = job.write(result.told(notes=notes), given)
     return results
 
 
 def _run_group(
     jobs: list[PreparedScenario], engine: Engine, given: RunOptions
-) -> Iterator[tuple[PreparedScenario, xr.Dataset]]:
+) -> Iterator[tuple[PreparedScenario, xr.Dataset, Result]]:
     """Lock the scenarios of one field, reuse or compute their results, and draw their maps."""
     with ExitStack() as stack:
         # Locks are taken in one order, so that two runs cannot each wait for the other.
@@ -143,7 +146,7 @@ def _run_group(
             job.path: stack.enter_context(job.workspace())
             for job in sorted(jobs, key=lambda job: job.path)
         }
-        results = {job.path: result for job in jobs if (result := job.stored()) is not None}
+        results = {job.path: stored for job in jobs if (stored := job.stored()) is not None}
         if done := [job.scenario.name for job in jobs if job.path in results]:
             log.info(
                 "%s: already done with these inputs and options (--fresh redoes it)",
@@ -157,9 +160,10 @@ def _run_group(
         for job in jobs:  # still under the lock, so that each map shows this run's result
             for name in (job.scenario.name, job.scenario.given_name):
                 failure_path(job.path.parent, name).unlink(missing_ok=True)
-            yield job, results[job.path]
+            result = from_dataset(results[job.path])
+            yield job, results[job.path], result
             if not job.scenario.options.no_maps:
-                write_map(results[job.path], job.path)
+                write_map(result, job.path)
 
 
 def _run_members(
@@ -205,8 +209,8 @@ def run_job(given: RunOptions, in_memory: InMemory | None = None) -> Outcome:
             ensembles = _run_members([job for job in jobs if job.members], engine, given)
             single = _by_field([job for job in jobs if not job.members])
             for group in [*single, *([job] for job in ensembles)]:
-                for job, result in _run_group(group, engine, given):
-                    results[job.scenario.name] = result
+                for job, dataset, result in _run_group(group, engine, given):
+                    results[job.scenario.name] = dataset
                     own_rows[job.scenario.name] = summary.add(job.path, result)
     except InputError:
         # Replacing a result removes the tables, and the results that remain still need them.

@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -19,18 +20,23 @@ from climrank.analysis.plan import PeriodsOutsideError, Plan, make_plan
 from climrank.cf.origin import UNUSED_EXPERIMENTS, is_scenario
 from climrank.core.errors import InputError, UnavailableError, listed, listening, warn
 from climrank.core.files import remove_partials
-from climrank.core.notes import Note
+from climrank.core.notes import Note, lists_of
 from climrank.core.options import SPECS, flag
 from climrank.core.progress import log
 from climrank.inputs.remote.addresses import without_secrets
 from climrank.inputs.remote.locate import store_records
-from climrank.outputs.store import (
+from climrank.result.attributes import attributes_of, notes_from
+from climrank.result.dataset import to_dataset
+from climrank.result.model import Result
+from climrank.result.store import (
+    open_result,
     read_result,
     read_series,
     result_attributes,
+    with_stored_years,
     write_result,
 )
-from climrank.result.legacy import notes_of
+from climrank.result.years import Years, years_from_dataset
 from climrank.study.folder import remove_stale
 from climrank.study.options import RunOptions
 from climrank.study.sources import SharedInputs
@@ -101,7 +107,7 @@ def _of_members(paths: list[Path]) -> list[Note]:
     """Return each of the members' notes once, after their names unless it holds for all."""
     concerned: dict[Note, list[str]] = {}
     for path in paths:
-        for note in notes_of(result_attributes(path) or {}):
+        for note in notes_from(result_attributes(path) or {}):
             concerned.setdefault(note, []).append(path.stem)
     shared = [note for note, names in concerned.items() if len(names) == len(paths)]
     own = [
@@ -152,6 +158,7 @@ class PreparedScenario:
             field, covariates = inputs.field(scenario), inputs.covariates(scenario)
             against = inputs.against(scenario)
             plan = make_plan(field, covariates, options, against)
+        warnings += chain(*lists_of(field, *plan.indices, against))  # of arrays from Python
         files = sources_of([field, *covariates, *([] if against is None else [against])])
         return cls(scenario, field, plan, files, _fingerprint(scenario, files), warnings)
 
@@ -223,42 +230,40 @@ class PreparedScenario:
         assert self.joining is not None
         paths, said = [member.path for member in self.members], list[Note]()
 
-        def years_of(member: int) -> xr.Dataset:
+        def years_of(member: int) -> Years:
             if (table := read_series(paths[member])) is None:
                 raise InputError(f"{paths[member]} holds no years. Rename its year dimension.")
-            return table
+            return years_from_dataset(table)[0]
 
         with listening(said.append):
-            result, table = self.joining(lambda member: read_result(paths[member]), years_of)
-        return self.write(result, table, given, _of_members(paths) + said)
+            result = self.joining(lambda i: read_result(paths[i], with_years=False), years_of)
+        return self.write(result.told(notes=(*self.warnings, *_of_members(paths), *said)), given)
 
     def stored(self) -> xr.Dataset | None:
         """Return the stored result, if it is this very one."""
         if not self.is_stored or self.scenario.options.fresh:
             return None
-        result = read_result(self.path)
-        for warning in notes_of(result.attrs):
+        result = open_result(self.path)
+        for warning in notes_from(result.attrs):
             warn(warning)
         return result
 
-    def write(
-        self, result: xr.Dataset, series: xr.Dataset | None, given: RunOptions, warnings: list[Note]
-    ) -> xr.Dataset:
-        result = result.assign_attrs(self._provenance(given, warnings))
+    def write(self, result: Result, given: RunOptions) -> xr.Dataset:
+        """Store the result, and return it. Its years no longer rest on the scratch files."""
+        provenance = {**result.about.provenance, **self._provenance(given)}
+        about = replace(result.about, scenario=self.scenario.name, provenance=provenance)
+        result = result.told(about, tuple(dict.fromkeys(result.notes)))
         if self._earlier_fingerprint() is not None:
             self._say_what_is_replaced(result)
         remove_partials(self.path)
         write_result(
-            result,
-            self.path,
-            partial(remove_stale, self.path, self.scenario.options.no_maps),
-            series,
+            result, self.path, partial(remove_stale, self.path, self.scenario.options.no_maps)
         )
-        return result
+        return to_dataset(with_stored_years(result, self.path))
 
-    def _say_what_is_replaced(self, result: xr.Dataset) -> None:
+    def _say_what_is_replaced(self, result: Result) -> None:
         before = _result_options(result_attributes(self.path) or {})
-        now = _result_options(result.attrs)
+        now = _result_options(attributes_of(result.about))
         defaults = vars(RunOptions())
         changes = [
             f"{flag(name)} was {before.get(name, 'not given')}"
@@ -271,19 +276,17 @@ class PreparedScenario:
                 f"both next time, give another {self._way_to_keep_both}."
             )
 
-    def _provenance(self, given: RunOptions, later_warnings: list[Note]) -> dict[str, str]:
+    def _provenance(self, given: RunOptions) -> dict[str, str]:
         scenario = self.scenario
         command = without_secrets(shlex.join(["climrank", "run", *given.as_arguments()]))
         rerun = scenario.options.but(study=None, scenario=None, only_member=None).given()
         no_files = "none (synthetic)" if scenario.synthetic else "none (in memory)"
         attrs = {
-            "scenario": scenario.name,
             "command": command,
             "history": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} climrank run",
             "input_files": "\n".join(self.files) or no_files,
             "input_stamp": file_stamps(self.files),
             "working_directory": str(Path.cwd()),
-            "warnings": json.dumps(list(map(str, dict.fromkeys(self.warnings + later_warnings)))),
             "fingerprint": self.fingerprint,
         }
         if scenario.in_memory or any(map(callable, rerun.values())):

@@ -11,7 +11,6 @@ import xarray as xr
 import climrank
 from climrank import ClimrankWarning, trend_test
 from climrank.core.schema import Doubt
-from climrank.outputs.statement.methods import Methods
 from tests import samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::climrank.errors.ClimrankWarning")
@@ -185,7 +184,7 @@ def test_series_with_no_position_are_flagged_and_kept(here, plant, flags):
 def test_the_methods_say_what_became_of_doubted_years(here, plant, keep, words):
     table = network()
     plant(table)
-    assert words in " ".join(Methods.of(run(table, keep_doubtful=keep)[0]).sentences)
+    assert words in climrank.describe(run(table, keep_doubtful=keep)[0])
 
 
 @pytest.mark.parametrize("joined", [False, True])
@@ -292,7 +291,9 @@ def test_chunks_change_nothing():
     field = xr.DataArray(table, dims=("time", "station"), name="pr").assign_coords(place)
     whole = trend_test(field)
     assert whole.doubt.values.tolist() == [5, 0, 0, 4, 16, 0]
-    xr.testing.assert_identical(trend_test(field.chunk(station=2, time=999)).compute(), whole)
+    chunked = trend_test(field.chunk(station=2, time=999)).compute()
+    xr.testing.assert_equal(chunked, whole)
+    assert climrank.describe(chunked) == climrank.describe(whole)
 
 
 def test_the_chilean_network(real, here):

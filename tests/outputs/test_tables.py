@@ -8,6 +8,7 @@ import pytest
 import climrank
 from climrank.outputs.tables.summary import SummaryRow, as_csv, summary_files
 from climrank.outputs.tables.terminal import printed
+from climrank.result.dataset import from_dataset
 from tests import samples
 from tests.outputs.results import FIELDS, result
 
@@ -16,7 +17,7 @@ RELEASED = sorted((Path(__file__).parents[1] / "releases").glob("*/*.nc"))
 
 def test_counts_and_area():
     found = result("global")
-    (row,) = csv.DictReader(as_csv([SummaryRow.of(found)]).splitlines())
+    (row,) = csv.DictReader(as_csv([SummaryRow.of(from_dataset(found))]).splitlines())
     assert (
         int(row["rejected"]) + int(row["not_rejected"]) == 18 * 36 - int(row["not_tested"]) == 647
     )
@@ -24,18 +25,22 @@ def test_counts_and_area():
     assert row["field_significant"] == "true"
     found["robust_reject"] = found.robust_reject * 0 + (found.lat > 60)
     share = found.robust_reject.weighted(np.cos(np.deg2rad(found.lat))).mean()
-    assert SummaryRow.of(found).counts["robust"].area_share == pytest.approx(float(share))
-    assert SummaryRow.of(result("stations")).counts["robust"].area_share is None
+    assert SummaryRow.of(from_dataset(found)).counts["robust"].area_share == pytest.approx(
+        float(share)
+    )
+    assert SummaryRow.of(from_dataset(result("stations"))).counts["robust"].area_share is None
 
 
 def test_published_counts_never_stand_beside_synthetic_ones():
     found = result().assign_attrs(published_counts="[465, 423]")
-    assert "465 / 423" in printed([SummaryRow.of(found)])
-    assert "465 / 423" not in printed([SummaryRow.of(found.assign_attrs(synthetic="true"))])
+    assert "465 / 423" in printed([SummaryRow.of(from_dataset(found))])
+    assert "465 / 423" not in printed(
+        [SummaryRow.of(from_dataset(found.assign_attrs(synthetic="true")))]
+    )
 
 
 def test_people_meet_two_answers_unless_they_ask():
-    rows = [SummaryRow.of(result())]
+    rows = [SummaryRow.of(from_dataset(result()))]
     for text in (printed(rows), summary_files(rows)["summary.md"]):
         assert "Table 6.1" in text
         assert "robust" not in text
@@ -45,7 +50,10 @@ def test_people_meet_two_answers_unless_they_ask():
 
 @pytest.mark.parametrize("kind", FIELDS)
 def test_the_terminal_opens_on_the_finding_and_fits(kind):
-    rows = [SummaryRow.of(result(kind, "mine")), SummaryRow.of(result(kind, "x" * 90))]
+    rows = [
+        SummaryRow.of(from_dataset(result(kind, "mine"))),
+        SummaryRow.of(from_dataset(result(kind, "x" * 90))),
+    ]
     for many in (rows, 2 * rows):
         lines = printed(many, all_tests=True).splitlines()
         assert lines[0].startswith("mine. " if many is rows else "Change per decade in")
@@ -55,7 +63,7 @@ def test_the_terminal_opens_on_the_finding_and_fits(kind):
 
 def test_names_stay_text():
     name = r"=1+1 \input{x} 5% a_b|<i>&"
-    texts = summary_files([replace(SummaryRow.of(result()), scenario=name)])
+    texts = summary_files([replace(SummaryRow.of(from_dataset(result())), scenario=name)])
     assert texts["summary.csv"].splitlines()[1].startswith("'=1+1")
     assert (
         r"=1+1 \textbackslash{}input\{x\} 5\% a\_b\textbar{}\textless{}i\textgreater{}\& &"

@@ -13,6 +13,7 @@ import pytest
 import xarray as xr
 
 import climrank
+from climrank.result.cf_metadata import without_gis_variables
 from tests import samples
 from tests.releases.surface import surface
 
@@ -68,7 +69,8 @@ def test_its_variables_keep_their_order_attributes_and_values(path, here):
     own = {"input": field, "covariate": samples.index(), "scenario": "now", "no_maps": True}
     climrank.run(**json.loads(stored.attrs["run_options"]) | own)
     now = climrank.open_result("maps/now.nc")
-    assert list(now.data_vars)[: len(stored.data_vars)] == list(stored.data_vars)
+    then, today = (list(without_gis_variables(xr.load_dataset(p))) for p in (path, "maps/now.nc"))
+    assert today[: len(then)] == then
     for name, variable in stored.data_vars.items():
         assert (now[name].dims, now[name].dtype) == (variable.dims, variable.dtype)
         if MAY_IMPROVE.match(name):

@@ -3,7 +3,6 @@
 import json
 import shutil
 import warnings
-from dataclasses import replace
 from pathlib import Path
 
 import netCDF4
@@ -13,11 +12,9 @@ import xarray as xr
 from scipy import stats
 
 import climrank
-from climrank.outputs.store import read_series
 from climrank.rain.names import is_precipitation
-from climrank.results.compare_difference import tested_difference as difference_of
-from climrank.results.compare_records import open_records
 from tests import samples
+from tests.samples import stored_years
 
 pytestmark = pytest.mark.filterwarnings("ignore::climrank.core.errors.ClimrankWarning")
 RELEASES = Path(__file__).parent.parent / "releases"
@@ -45,7 +42,7 @@ def gauges(values, names, lat, lon):
 
 
 def difference_in(path):
-    return read_series(Path(path))["amount"]
+    return stored_years(Path(path))["amount"]
 
 
 def test_a_drift_is_found_and_every_output_follows(here, capsys):
@@ -174,7 +171,7 @@ def test_what_cannot_be_compared_is_refused_and_nothing_is_overwritten(here):
         "share 7 years": stored(samples.rain(lat=[0.0], lon=[0.0], start=1986), "late"),
         "the same values": stored(rain, "totals", resample="monthly-total"),
         "no table of years": RELEASES / "0.1.0/synthetic_wet.nc",
-        "no file holds": climrank.trend_test(other),
+        "The second result: .*no table of years": climrank.trend_test(other, robust=False),
         "Both results are": "a/a.nc",
     }
     for message, second in refused.items():
@@ -199,12 +196,10 @@ def noisy_copies(n_trials, side, seed=0):
     for name in "ab":
         error = rng.normal(size=shape) + rng.normal(size=(*shape[:2], 1, 1))
         stored(yearly(truth * (1 + 0.04 * error), **coords), name, soi)
-    records = open_records("a/a.nc", "b/b.nc")
+    records = [climrank.open_result(f"{name}/{name}.nc") for name in "ab"]
     for i in range(n_trials):
-        one = {"member": i, "drop": True}
-        pair = (replace(r, result=r.result.isel(**one), table=r.table.isel(**one)) for r in records)
         with warnings.catch_warnings(action="ignore"):
-            yield difference_of(*pair)[0]
+            yield climrank.compare(*(record.isel(member=i) for record in records))
 
 
 @pytest.mark.parametrize(("n_trials", "side"), [(20, 1), (8, 6)])

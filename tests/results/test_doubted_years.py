@@ -11,14 +11,15 @@ import xarray as xr
 from playwright.sync_api import expect, sync_playwright
 
 import climrank
-from climrank.outputs.figures import figure, layers
+from climrank import open_result
+from climrank.outputs import layers
+from climrank.outputs.figures import figure
 from climrank.outputs.figures.look import Look
-from climrank.outputs.figures.percent import too_dry
 from climrank.outputs.figures.place import draw_series
 from climrank.outputs.figures.series import Series, series_caption
 from climrank.outputs.statement.record import statement_of
-from climrank.outputs.store import read_result, read_series
 from climrank.outputs.tables.findings import rows_of
+from climrank.result.dataset import from_dataset
 from tests import samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::climrank.ClimrankWarning")
@@ -60,7 +61,7 @@ def saved(monkeypatch):
 
 def series(folder, name, row, result=None):
     path = folder / f"{name}.nc"
-    return Series.of(result or read_result(path), read_series(path), {"station": row})
+    return Series.of(from_dataset(result or open_result(path)), {"station": row})
 
 
 def lines(place):
@@ -102,7 +103,7 @@ def test_the_line_is_that_of_the_years_used(folder):
     assert list(drawn["Doubted, left out, off scale"].get_xdata()) == SCALED
     assert ax.get_ylim()[1] < 2000
     caption = series_caption([place], LOOK)
-    assert "left out of the finding: 2017–2020 for a jump in scale." in caption
+    assert "left out of the finding: a jump in scale in 2017–2020." in caption
     assert "1990" not in caption
 
 
@@ -123,13 +124,19 @@ def test_too_few_undoubted_years_get_no_line():
 
 
 def test_a_trend_that_rests_on_doubts_is_no_step(folder):
-    result = read_result(folder / "kept.nc")
+    result = open_result(folder / "kept.nc")
     result["finding"][:] = [2, 0, 0]
     result["step_year"][:] = result["step_size"][:] = np.nan
     assert climrank.table(result)["finding"][0] == "rests on doubted years"
-    assert rows_of([statement_of(result)], False)[0].finding == "1 resting on doubted years of 3"
+    assert (
+        rows_of([statement_of(from_dataset(result))], False)[0].finding
+        == "1 resting on doubted years of 3"
+    )
     assert "Trend that rests on doubted years" in lines(series(folder, "kept", 0, result))[1]
-    assert "Abrupt, or rests on doubted years" in layers.slope(result, "finding").marks
+    assert (
+        layers.slope(from_dataset(result), "finding").marks[1].label
+        == "Abrupt, or rests on doubted years"
+    )
 
 
 def test_the_table_counts_years_only_if_some_are_left_out(folder, capsys):
@@ -155,9 +162,10 @@ def test_exports_spell_the_doubt(folder, here, brief):
 
 
 def test_a_desert_is_told_by_the_years_used(folder):
-    result = read_result(folder / "out.nc")
+    result = open_result(folder / "out.nc")
     result["finding_mean"][1] /= 20
-    assert list(too_dry(result)[0]) == [False, True, False]
+    (desert,) = layers.slope(from_dataset(result), "finding", percent=True).blanks
+    assert list(desert.where) == [False, True, False]
 
 
 def test_the_report_words_and_marks_them(folder):
@@ -170,7 +178,7 @@ def test_the_report_words_and_marks_them(folder):
         page.select_option("#scenario", label="out")
         expect(page.locator("#explorer")).to_have_attribute("data-label", "out")
         page.select_option("#names", label=NAME)
-        expect(page.locator("#doubts")).to_contain_text("2017–2020 for a jump in scale")
+        expect(page.locator("#doubts")).to_contain_text("a jump in scale in 2017–2020")
         expect(page.locator("#place-chart .key")).to_contain_text("Doubted, left out, off scale")
         tips = page.locator("#place-chart .doubted title").all_text_contents()
         assert [int(tip[:4]) for tip in tips] == SCALED

@@ -10,10 +10,11 @@ import shapely
 import xarray as xr
 
 from climrank import open_result, trend_test
-from climrank.outputs.store import write_result
+from climrank.result.dataset import from_dataset
+from climrank.result.store import write_result
 from tests import samples
 from tests.outputs import results
-from tests.outputs.test_cf_metadata import NAMES, gdal, stored, values_at
+from tests.result.test_cf_metadata import NAMES, gdal, stored, values_at
 from tests.samples import climrank
 
 RELEASED = sorted(Path(__file__).parents[1].glob("releases/*/*.nc"))
@@ -140,7 +141,7 @@ def test_geotiff_has_a_band_for_each_member_in_any_order_of_dimensions(here):
 
     field = results.FIELDS["ensemble"]().transpose("lon", "time", "member", "lat")
     result = trend_test(field, samples.index())
-    write_result(result, here / "a.nc")
+    write_result(from_dataset(result), here / "a.nc")
     assert climrank("export", "a.nc", "--format", "tif") == 0
     with rasterio.open("a.tif") as file:
         band = file.read(file.descriptions.index("slope member=b") + 1)

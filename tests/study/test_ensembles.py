@@ -14,9 +14,9 @@ import xarray as xr
 
 import climrank
 from climrank import open_result
-from climrank.outputs.store import read_series
 from tests import archive, samples
 from tests.samples import climrank as command
+from tests.samples import stored_years
 
 pytestmark = pytest.mark.filterwarnings("ignore::climrank.core.errors.ClimrankWarning")
 CHANGE = "1981/1990:2001/2010"
@@ -72,7 +72,7 @@ def test_runs_in_files_give_what_each_gives_alone(runs, here, capsys):
         np.testing.assert_allclose(result[name], [one[name] for one in alone], 2e-3, 1e-5)
     a, b1, b2, c = (one.change for one in alone)
     np.testing.assert_allclose(result.ensemble_change, (a + (b1 + b2) / 2 + c) / 3, atol=1e-5)
-    table = read_series(here / "maps/runs.nc")
+    table = stored_years(here / "maps/runs.nc")
     assert table.amount.sel(year=2011).count(["lat", "lon"]).values.tolist() == [0, 6, 6, 0]
     row = pd.read_csv("maps/summary.csv").iloc[0]
     assert (row.ensemble_rising, row.ensemble_falling, row.rejected + row.not_rejected) == (

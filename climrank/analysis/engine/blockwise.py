@@ -4,28 +4,28 @@ import threading
 import uuid
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from climrank.analysis.about import about_of
 from climrank.analysis.engine import checkpoints
 from climrank.analysis.engine.budget import RESULT_BYTES_PER_SERIES, Budget, allowed_cpus
 from climrank.analysis.engine.rowfile import RowFile
 from climrank.analysis.engine.transpose import Graph, SeriesBlock, Transposer
+from climrank.analysis.pipeline import analysed
 from climrank.analysis.plan import Plan, PlanResults, select_steps
-from climrank.analysis.result import assemble
 from climrank.analysis.source_cells import source_cells
 from climrank.analysis.trend import apply_kernel
-from climrank.analysis.years.whole_map import WholeMap, whole_map
-from climrank.cf.years import INDEX, YEAR
 from climrank.core.arrays import Array, Ints, Mask
 from climrank.core.errors import InputError, warn
 from climrank.core.parallel import in_order, threads
 from climrank.core.progress import log
 from climrank.core.records import from_structured, map_arrays, put, structured_type
+from climrank.result.model import Result
 from climrank.stats.ranks.resampling import NullDistribution
 
 
@@ -61,25 +61,13 @@ class Finished:
     budget: Budget
     scratch: Path
 
-    def __call__(self) -> xr.Dataset:
-        return assemble(self._whole_map.variables, self.field, self.task.plan)
-
-    def series(self) -> xr.Dataset | None:
-        """Return the table of years as it is stored, if the plan makes one."""
-        yearly, plan = self._results.tests.yearly, self.task.plan
-        if yearly is None or {YEAR, INDEX} & set(plan.grid.dims):
-            return None
-        return self._whole_map.stored_years(yearly, plan)
-
-    @cached_property
-    def _whole_map(self) -> WholeMap:
+    def __call__(self) -> Result:
         plan = self.task.plan
         blocks = (block for _, block in checkpoints.load(self.task.of_cells))
         cells = next((from_structured(block, plan.untested(0)) for block in blocks), None)
         with threads(min(self.budget.workers, allowed_cpus())):
-            return whole_map(self._results, cells, plan)
+            return analysed(self._results(), cells, plan, about_of(self.field, plan))
 
-    @cached_property
     def _results(self) -> PlanResults:
         """Gather the blocks. On a large map, all but the result's variables wait in files."""
         blank, n_series = self.task.plan.untested(0), self.task.plan.grid.size

@@ -13,10 +13,11 @@ from climrank.cf.origin import OWN_RECORDS
 from climrank.cf.period import Period
 from climrank.cf.timeaxis import Step, TimeAxis, month_lengths
 from climrank.core.arrays import Array, Floats, Ints, Mask, run_starts
-from climrank.core.errors import InputError, caveat, listed, warn
+from climrank.core.errors import InputError, caveat, warn
 from climrank.core.schema import DEFAULT_WET_THRESHOLD, THRESHOLD_SLACK
 from climrank.rain.names import is_precipitation
 from climrank.rain.units import is_rate, mm_per_day, water_unit
+from climrank.result.about import NAME
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,8 @@ class Aggregation:
     """Turns the field's values into the series under test, and knows that series' units."""
 
     units: str | None
-    wording: str
-    """Such as "DJF yearly maxima of pr"."""
+    words: str
+    """Such as "maxima of {name}"."""
     to_mm_per_day: float | None = None
     threshold: float | None = None
     """In the field's units, for a day's mean."""
@@ -62,7 +63,7 @@ class Aggregation:
             threshold = DEFAULT_WET_THRESHOLD
         plan = cls(
             units,
-            _wording(field, axis, step, options, threshold),
+            _words(axis, options, threshold),
             factor if wet else None,
             periods=periods,
             aggregate=aggregate,
@@ -136,17 +137,12 @@ class Aggregation:
         return np.repeat(daily < limit, sizes, axis=-1)
 
 
-def _wording(
-    field: xr.DataArray, axis: TimeAxis, step: Step, options: SeriesChoice, threshold: float | None
-) -> str:
-    frequency, aggregate = options.resampling or (str(step), None)
-    text = "{name}" if aggregate is None else AGGREGATES[aggregate].wording
+def _words(axis: TimeAxis, options: SeriesChoice, threshold: float | None) -> str:
+    text = NAME if options.resampling is None else AGGREGATES[options.resampling[1]].wording
     if threshold is not None and "{wet" not in text:
         text += " (dry below {wet:g} mm)"
     base = options.base_period or f"{axis.year[0]}/{axis.year[-1]}"
-    text = text.format(name=field.name or "values", wet=threshold, base=str(base).replace("/", "–"))
-    season = options.season if isinstance(options.season, str) else listed(options.months or ())
-    return f"{season} {frequency} {text}".strip()
+    return text.format(name=NAME, wet=threshold, base=str(base).replace("/", "–"))
 
 
 def _in_units(threshold: float, units: str | None, step: Step) -> float:

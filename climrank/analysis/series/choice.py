@@ -7,7 +7,7 @@ import numpy as np
 
 from climrank.analysis.series.catalogue import AGGREGATES, ALL_MEASURES, Frequency
 from climrank.analysis.series.seasons import parse_season
-from climrank.core.errors import InputError, require_choice
+from climrank.core.errors import InputError, listed, require_choice
 from climrank.core.options import TrendOptions
 
 _FREQUENCIES: dict[str, Frequency] = {
@@ -57,6 +57,11 @@ class SeriesChoice(TrendOptions):
     @property
     def months(self) -> tuple[int, ...] | None:
         return None if self.season is None else parse_season(self.season)
+
+    @property
+    def season_name(self) -> str:
+        """As the user spelled it; empty for the whole year."""
+        return self.season if isinstance(self.season, str) else listed(self.months or ())
 
     @property
     def resampling(self) -> tuple[Frequency, str] | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from climrank.core.arrays import Array, Ints, Mask, run_starts
 from climrank.core.errors import listed, warn
+from climrank.core.notes import Code
 from climrank.core.records import Rows, slabs
 
 
@@ -44,5 +45,6 @@ class DroppedYears:
             who, where = "The series loses", listed(self.years[worst], 6)
         warn(
             f"{who} {self.frequency} periods to missing values, in {where}. "
-            "--max-missing sets how many days a period may lack."
+            "--max-missing sets how many days a period may lack.",
+            Code.RECORD,
         )

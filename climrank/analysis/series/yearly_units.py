@@ -1,7 +1,5 @@
 """How the series under test adds up over a year or a season, for sizes that people can picture."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import xarray as xr
 
@@ -10,17 +8,7 @@ from climrank.cf.timeaxis import Step, TimeAxis, month_lengths
 from climrank.core.arrays import Ints
 from climrank.rain.names import is_precipitation
 from climrank.rain.units import water_unit
-
-
-@dataclass(frozen=True)
-class YearlyUnits:
-    factor: float
-    """From the units of the series."""
-    units: str
-    """Such as "mm a year"."""
-    months: int
-    assumes_monthly_totals: bool
-    """The field is monthly and its label has no "per", so it may really hold daily rates."""
+from climrank.result.units import YearlyUnits
 
 
 def yearly_units(
@@ -34,7 +22,7 @@ def yearly_units(
     n_months, n_periods = len(np.unique(calendar_months)), len(np.unique(last % 12))
     period = {12: "year", 1: "month"}.get(n_months, "season")
     if series.aggregate == "wetdays":
-        return YearlyUnits(n_periods, f"days a {period}", n_months, False)
+        return YearlyUnits(n_periods, f"days a {period}", n_months)
 
     unit = water_unit(field.attrs.get("units"))
     is_rain = is_precipitation(field.name, field.attrs) or series.to_mm_per_day is not None

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from climrank.core.arrays import Array, Floats, Ints
+from climrank.core.arrays import Ints
 from climrank.core.errors import warn
 from climrank.core.notes import Code, Note
 from climrank.core.schema import BREAK_VARIABLES
 from climrank.stats.fdr import benjamini_hochberg
+from climrank.stats.kernel import SeriesResults
 
 _FDR = 0.025
 """Half the usual rate, since neighbours that share their weather also share false breaks."""
@@ -29,8 +30,11 @@ class CommonBreak:
     """What mostly shows it, as a position in BREAK_VARIABLES."""
 
 
-def common_breaks(year: Floats, pvalue: Floats, variable: Array, alpha: float) -> list[CommonBreak]:
+def common_breaks(series: SeriesResults, alpha: float) -> list[CommonBreak]:
     """From each series' likeliest break, return the map's, the commonest first."""
+    assert series.yearly is not None
+    year, pvalue = series.variables["break_year"], series.variables["break_p_value"]
+    variable = series.yearly.break_variable
     n_searched = int(np.count_nonzero(~np.isnan(pvalue)))
     years, counts = np.unique(year[benjamini_hochberg(pvalue) <= _FDR], return_counts=True)
     needed = max(_FEWEST_SERIES, _LEAST_SHARE * n_searched)

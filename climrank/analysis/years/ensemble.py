@@ -1,4 +1,4 @@
-"""The ensemble's variables, from its members' tables of years, taken one at a time."""
+"""An ensemble's finding, from its members' tables of years, taken one at a time."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,112 +6,154 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from climrank.analysis.options import Settings
-from climrank.analysis.years.change import percent_of
+from climrank.analysis.years.change import percent_of, periods_of
+from climrank.analysis.years.usable import Usable
 from climrank.cf.members import Members
+from climrank.cf.places import Places
 from climrank.core.arrays import Floats, Ints, Mask
 from climrank.core.errors import caveat, listed, warn
-from climrank.core.records import slabs
+from climrank.core.notes import Code
+from climrank.core.records import arrays_of, as_slice, map_arrays, slabs
 from climrank.core.schema import MIN_YEARS
 from climrank.core.years import YearTable
+from climrank.result.measures import CHANGE, TREND, UNKNOWN, Estimate
+from climrank.result.model import Result, ensemble_of
+from climrank.result.parts import Finding, Votes
 from climrank.stats.fdr import benjamini_hochberg
 from climrank.stats.finding.trends import own_slopes
 from climrank.stats.projection.change import TwoPeriods, atlas_threshold, emergence_year
 from climrank.stats.projection.smooth import smooth_course
 from climrank.stats.projection.votes import Poll, atlas_classes, mean_of_known
 
-_SLOPE, _MEAN, _BASE, _CHANGE, _THRESHOLD, _VARIANCE = _KINDS = range(6)
-"""What a member gives for each place."""
-
 
 @dataclass(frozen=True)
-class Runs:
+class _Runs:
     """The members, on one grid and in one unit."""
 
     members: Members
     years: Ints
-    """Those of any member."""
     spans: Floats
     """Shape (member, 2): the first and last year with data; NaN if it has none."""
     table_of: Callable[[int], YearTable]
-    """A member's places, on `years`, without the years that the finding leaves out."""
-    areas: Floats
+    """A member's places, without the years that the finding leaves out."""
 
 
 @dataclass(frozen=True)
-class Ensemble:
-    variables: dict[str, Floats]
-    amounts: Floats
-    """Shape (place, year): the mean over the votes."""
+class _Fits:
+    """What a run gives for each place; or, with the shape (model, place), each model's mean."""
+
+    slope: Floats
+    mean: Floats
+    base: Floats
+    """The mean of the first period of --change. The rest are of that option too."""
+    change: Floats
+    threshold: Floats
+    """The Atlas's, for internal variability."""
+    variance: Floats
+    """Of the year-to-year noise."""
+
+    @classmethod
+    def blank(cls, *shape: int) -> "_Fits":
+        return cls(*np.full((6, *shape), np.nan))
 
 
-def ensemble_of(runs: Runs, options: Settings, periods: TwoPeriods | None) -> Ensemble:
+def with_ensemble(result: Result, usable: Usable, options: Settings) -> Result:
+    """Return the ensemble of a result's members; the result itself if it has none.
+
+    The mean of the models' slopes is tested with Student's t across the models.
+    """
+    if (members := result.membership) is None:
+        return result
+    assert result.years is not None
+    runs, periods = _runs(result, members, usable.table(options.keep_doubtful)), periods_of(result)
     present = _distinct(runs, np.flatnonzero(np.isfinite(runs.spans[:, 0])).tolist())
     shared = _shared_years(runs, present)
-    groups = runs.members.votes(present)
-    votes = np.full((len(_KINDS), max(len(groups), 1), len(runs.areas)), np.nan)
-    departures, is_against_time = _Mean((len(runs.areas), len(runs.years))), True
-    for i, group in enumerate(groups):
-        of_model, own = _Mean(departures.shape), []
-        for member in group:
-            table = runs.table_of(member)
-            is_against_time = table.against is None
-            own.append(_vote(table, shared, options, periods))
-            of_model.add(np.where(shared, table.means[:], np.nan) - own[-1][_MEAN][:, None])
-        votes[:, i] = mean_of_known(np.array(own))
-        departures.add(of_model.mean())
+    areas = Places(members.places(result.places.grid)).areas
+    fits, amounts = _model_means(runs, members.votes(present), shared, len(areas), options, periods)
+    region = map_arrays(lambda _, values: _over_region(values, areas), fits)
 
-    slopes, mean = Poll.of(votes[_SLOPE]), mean_of_known(votes[_MEAN])
+    slopes, mean = Poll.of(fits.slope), mean_of_known(fits.mean)
     is_found = benjamini_hochberg(slopes.pvalue) <= options.false_discovery_rate
-    finding = np.where(np.isnan(slopes.pvalue), np.nan, is_found * np.sign(slopes.mean) + 0.0)
+    decision = np.where(np.isnan(slopes.pvalue), np.nan, is_found * np.sign(slopes.mean) + 0.0)
     confidence = options.confidence
     if (slopes.pvalue[is_found] >= 1 - confidence).any():  # a finding's interval would hold zero
         confidence = 1 - options.false_discovery_rate
-    amounts = departures.mean()
+    first_year, last_year = runs.years[shared][[0, -1]] if shared.any() else (np.nan, np.nan)
+    finding = Finding(
+        decision, mean=mean, confidence=confidence, region_mean=mean_of_known(region.mean)[0]
+    )
+    votes = Votes(
+        slopes.count,
+        slopes.rising,
+        slopes.agreement,
+        n_members=len(present),
+        n_models=len({members.models[member] for member in present}),
+        first_year=first_year,
+        last_year=last_year,
+    )
+    local = {TREND: _estimate(slopes, confidence)}
+    regional = {TREND: _estimate(Poll.of(region.slope), confidence)}
     amounts += mean[:, None]
-    region = _over_region(votes, runs.areas)
-    first, last = runs.years[shared][[0, -1]] if shared.any() else (np.nan, np.nan)
-    variables = {
-        "ensemble_finding": finding,
-        "ensemble_p_value": slopes.pvalue,
-        **_sizes("ensemble_slope", slopes, confidence),
-        "ensemble_mean": mean,
-        "ensemble_votes": slopes.count,
-        "ensemble_rising": slopes.rising,
-        "agreement": slopes.agreement,
-    }
-    scalars = {
-        "ensemble_members": len(present),
-        "ensemble_models": len({runs.members.models[member] for member in present}),
-        "ensemble_first_year": first,
-        "ensemble_last_year": last,
-        "ensemble_confidence": confidence,
-        "ensemble_region_p_value": Poll.of(region[_SLOPE]).pvalue[0],
-        **_sizes("ensemble_region_slope", Poll.of(region[_SLOPE]), confidence),
-        "ensemble_region_mean": mean_of_known(region[_MEAN])[0],
-    }
     if periods is not None:
-        changes = Poll.of(votes[_CHANGE])
         _say_who_lacks_years(runs, present, periods)
-        sign = finding if is_against_time else np.abs(finding) * np.sign(changes.mean)
-        noise = np.sqrt(mean_of_known(votes[_VARIANCE]))
-        variables |= _changes("ensemble_change", votes, confidence) | {
-            "ensemble_change_p_value": changes.pvalue,
-            "ensemble_change_votes": changes.count,
-            "ensemble_change_rising": changes.rising,
-            "ensemble_emergence_year": _emergence(amounts, noise, sign, runs.years, periods),
-            "agreement": changes.agreement,
-            "robustness": atlas_classes(votes[_CHANGE], votes[_THRESHOLD]),
-        }
-        scalars |= _changes("ensemble_region_change", region, confidence)
-    scalars = {name: np.array(value, float).reshape(()) for name, value in scalars.items()}
-    return Ensemble(variables | scalars, amounts)
+        changes = Poll.of(fits.change)
+        local[CHANGE] = _change(result, fits, confidence)
+        regional[CHANGE] = replace(_change(result, region, confidence), p_value=UNKNOWN)
+        sign = np.abs(decision) * np.sign(changes.mean) if result.about.against else decision
+        noise = np.sqrt(mean_of_known(fits.variance))
+        emerges = _emergence(amounts, noise, sign, runs.years, periods)
+        finding = replace(finding, emergence_year=emerges)
+        votes = replace(
+            votes,
+            agreement=changes.agreement,
+            cast_on_change=changes.count,
+            rising_on_change=changes.rising,
+            robustness=atlas_classes(fits.change, fits.threshold),
+        )
+    years = result.years.of_ensemble(amounts)
+    return ensemble_of(result, finding, votes, local=local, regional=regional, years=years)
+
+
+def _runs(result: Result, members: Members, table: YearTable) -> _Runs:
+    assert result.finding is not None
+    rows, is_untested = members.rows(result.places.grid), np.isnan(result.finding.decision)
+    first, last = result.finding.first_year[rows], result.finding.last_year[rows]
+    spans = np.c_[np.fmin.reduce(first, axis=1), np.fmax.reduce(last, axis=1)]
+
+    def table_of(member: int) -> YearTable:
+        own = table.take(as_slice(rows[member]))
+        if own.against is not None:  # a run that was tested alone lacks the others' years
+            own = replace(own, against=np.nan_to_num(own.against))
+        return own.without(np.broadcast_to(is_untested[rows[member], None], own.means.shape))
+
+    return _Runs(members, table.years, spans, table_of)
+
+
+def _model_means(
+    runs: _Runs,
+    models: list[list[int]],
+    shared: Mask,
+    n_places: int,
+    options: Settings,
+    periods: TwoPeriods | None,
+) -> tuple[_Fits, Floats]:
+    """Also return the models' mean departure (place, year) from each run's own mean."""
+    fits, departures = _Fits.blank(max(len(models), 1), n_places), _Mean(n_places, len(runs.years))
+    for i, model in enumerate(models):
+        of_model, own = _Mean(n_places, len(runs.years)), []
+        for table in map(runs.table_of, model):
+            own.append(_fit(table, shared, options, periods))
+            of_model.add(np.where(shared, table.means[:], np.nan) - own[-1].mean[:, None])
+        for name, values in arrays_of(fits).items():
+            values[i] = mean_of_known(np.array([getattr(run, name) for run in own]))
+        departures.add(of_model.mean())
+    return fits, departures.mean()
 
 
 class _Mean:
     """A running mean of arrays, which passes over NaN."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.shape = shape
+    def __init__(self, *shape: int) -> None:
         self._total, self._count = np.zeros(shape, np.float32), np.zeros(shape, np.int16)
 
     def add(self, values: Floats) -> None:
@@ -123,14 +165,15 @@ class _Mean:
         return np.where(self._count > 0, self._total / np.maximum(self._count, 1), np.nan)
 
 
-def _distinct(runs: Runs, present: list[int]) -> list[int]:
-    """Return the members without copies, and doubt those that share a stretch of their weather."""
+def _distinct(runs: _Runs, present: list[int]) -> list[int]:
+    """Return the members without copies, and warn of those that share some of their weather."""
     names, kept, totals, related = runs.members.names, list[int](), list[Floats](), list[str]()
     for member in present:
         own = np.nansum(runs.table_of(member).means[:], axis=0, dtype=float)
         others = np.reshape(totals, (-1, len(own)))
         if (is_copy := (others == own).all(axis=1)).any() and np.ptp(own):
-            warn(f"Member {names[member]} is a copy of {names[kept[is_copy.argmax()]]}: no vote.")
+            original = names[kept[is_copy.argmax()]]
+            warn(f"Member {names[member]} is a copy of {original}: no vote.", Code.FINDING)
             continue
         # Counts of days may be equal by chance, but not for years on end.
         is_same = (others == own) & (own != 0) & (own != np.roll(own, 1))
@@ -144,12 +187,13 @@ def _distinct(runs: Runs, present: list[int]) -> list[int]:
     if related:
         caveat(
             f"Some members have the same values ({listed(related, 2)}), so their spread "
-            "understates the noise. Start the --period where they part."
+            "understates the noise. Start the --period where they part.",
+            Code.FINDING,
         )
     return kept
 
 
-def _shared_years(runs: Runs, present: list[int]) -> Mask:
+def _shared_years(runs: _Runs, present: list[int]) -> Mask:
     """Slopes over different years would differ by the forcing, and not by the noise alone."""
     if not present:
         return np.zeros(len(runs.years), bool)
@@ -163,64 +207,65 @@ def _shared_years(runs: Runs, present: list[int]) -> Mask:
     if last - first + 1 < MIN_YEARS and limits:
         warn(
             f"The members share under {MIN_YEARS} years ({'; '.join(limits)}), so the ensemble has "
-            "no finding. Leave the short ones out."
+            "no finding. Leave the short ones out.",
+            Code.FINDING,
         )
     elif limits:
         warn(
             f"The ensemble is tested on the years that all members have, {first:.0f}–{last:.0f} "
-            f"({'; '.join(limits)})."
+            f"({'; '.join(limits)}).",
+            Code.FINDING,
         )
     return np.asarray((first <= runs.years) & (runs.years <= last))
 
 
-def _say_who_lacks_years(runs: Runs, present: list[int], periods: TwoPeriods) -> None:
+def _say_who_lacks_years(runs: _Runs, present: list[int], periods: TwoPeriods) -> None:
     first, last = runs.spans[present].T
     if (is_short := (first > periods.base[0]) | (last < periods.later[1])).any():
         names = np.array(runs.members.names)[present][is_short]
         caveat(
             f"Some members do not span both periods of the change ({listed(names, 3)}). Each "
-            f"counts with the years that it has, if those are {periods.least_share:.0%} of each."
+            f"counts with the years that it has, if those are {periods.least_share:.0%} of each.",
+            Code.FINDING,
         )
 
 
-def _vote(table: YearTable, shared: Mask, options: Settings, periods: TwoPeriods | None) -> Floats:
-    """Return the shape (kind, place)."""
-    vote = np.full((len(_KINDS), len(table)), np.nan)
+def _fit(table: YearTable, shared: Mask, options: Settings, periods: TwoPeriods | None) -> _Fits:
+    fit = _Fits.blank(len(table))
     for rows, slab in table.slabs():
         amounts = np.where(shared & np.isfinite(slab.means[:]), slab.means[:].astype(float), np.nan)
         slopes = own_slopes(replace(slab, means=amounts), options.rules(int(shared.sum())))
         amounts[np.isnan(slopes)] = np.nan
-        vote[_SLOPE, rows], vote[_MEAN, rows] = slopes, mean_of_known(amounts.T)
+        fit.slope[rows], fit.mean[rows] = slopes, mean_of_known(amounts.T)
         if periods is not None:  # these are of all its own years, as its own change is
             amounts = np.where(np.isnan(slopes)[:, None], np.nan, slab.means[:].astype(float))
             base, later = periods.means(amounts, table.years)
-            vote[_BASE, rows], vote[_CHANGE, rows] = base + 0 * later, later - base
-            vote[_THRESHOLD, rows] = atlas_threshold(amounts, table.years, periods) + 0 * later
-            vote[_VARIANCE, rows] = smooth_course(amounts, table.years)[1] ** 2
-    return vote
+            threshold = atlas_threshold(amounts, table.years, periods)
+            fit.base[rows], fit.threshold[rows] = np.where(
+                np.isnan(later), np.nan, [base, threshold]
+            )
+            fit.change[rows] = later - base
+            fit.variance[rows] = smooth_course(amounts, table.years)[1] ** 2
+    return fit
 
 
-def _over_region(votes: Floats, areas: Floats) -> Floats:
-    """Return the shape (kind, vote, 1): means over the places at which every vote is cast."""
-    means = np.full((*votes.shape[:2], 1), np.nan)
-    for kind, values in enumerate(votes):
-        known = np.isfinite(values)
-        is_cast = known.any(axis=1)
-        weights = areas * known[is_cast].all(axis=0)
-        if weights.any():
-            means[kind, is_cast, 0] = np.nan_to_num(values[is_cast]) @ weights / weights.sum()
+def _over_region(values: Floats, areas: Floats) -> Floats:
+    """Return the shape (model, 1): means over the places at which every model has a value."""
+    means, known = np.full((len(values), 1), np.nan), np.isfinite(values)
+    has_any = known.any(axis=1)
+    weights = areas * known[has_any].all(axis=0)
+    if weights.any():
+        means[has_any, 0] = np.nan_to_num(values[has_any]) @ weights / weights.sum()
     return means
 
 
-def _sizes(name: str, poll: Poll, confidence: float) -> dict[str, Floats]:
-    low, high = poll.limits(confidence)
-    return {name: poll.mean, f"{name}_low": low, f"{name}_high": high}
+def _estimate(poll: Poll, confidence: float) -> Estimate:
+    return Estimate(poll.mean, *poll.limits(confidence), p_value=poll.pvalue)
 
 
-def _changes(name: str, votes: Floats, confidence: float) -> dict[str, Floats]:
-    poll = Poll.of(votes[_CHANGE])
-    percent = percent_of(poll.mean, mean_of_known(votes[_BASE]))
-    return _sizes(name, poll, confidence) | {f"{name}_percent": percent}
+def _change(result: Result, fits: _Fits, confidence: float) -> Estimate:
+    change = _estimate(Poll.of(fits.change), confidence)
+    return replace(change, percent=percent_of(result, change.value, mean_of_known(fits.base)))
 
 
 def _emergence(

@@ -1,90 +1,97 @@
-"""The finding's variables, for each place, for the map and for the region's mean."""
+"""The finding: the trend of the yearly amounts at each place, on the map and in the region."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
-import xarray as xr
 
-from climrank.analysis.years.change import change_variables, region_change
+from climrank.analysis.options import Settings
+from climrank.analysis.years.change import period_change, periods_of
+from climrank.analysis.years.usable import Usable, suspect_years
 from climrank.cf.places import Places
-from climrank.core.arrays import Floats, Ints, Mask
-from climrank.core.errors import warn
-from climrank.core.schema import MIN_YEARS, Shape
+from climrank.core.arrays import Floats, Mask
+from climrank.core.errors import caveat, warn
+from climrank.core.notes import Code
+from climrank.core.schema import ABRUPT, MIN_YEARS, Shape
 from climrank.core.years import YearTable
-from climrank.stats.finding.decision import Finding, field_significance, find_changes
+from climrank.result.measures import CHANGE, DETECTABLE, STEP, TREND, Estimate
+from climrank.result.model import Result
+from climrank.result.parts import Finding
+from climrank.stats.finding.decision import Changes, field_significance, find_changes
 from climrank.stats.finding.shapes import likeliest_course
-from climrank.stats.finding.trends import Rules
-from climrank.stats.projection.change import TwoPeriods
+from climrank.stats.finding.trends import Rules, Trends
 
 _GRIDS = (0.5, 1.0, 2.0, 2.5, 5.0, 10.0, 15.0, 20.0, 30.0)
 """Degrees, of the coarser grids that may be suggested."""
 _MOST_GRIDS_TRIED = 4
+_OF_THE_WHOLE = (
+    *("field_p_value", "coarser_grid", "shape", "shape_year"),
+    *("region_mean", "region_first_year", "region_last_year"),
+)
 
 
-@dataclass(frozen=True)
-class Found:
-    variables: dict[str, Floats]
-    noise_weights: Floats
-    """Shape (kind, fraction)."""
+def with_finding(result: Result, usable: Usable, options: Settings) -> Result:
+    """Return the result with its finding. If flagged years are kept, nothing may rest on them."""
+    rules = Rules(
+        options.scoring, options.false_discovery_rate, options.confidence, usable.min_years
+    )
+    found = _tested(result, usable.table(options.keep_doubtful), usable.chosen, rules)
+    assert found.finding is not None
+    found = replace(found, finding=replace(found.finding, n_gauges=usable.n_gauges))
+    if not (options.keep_doubtful and usable.is_flagged.any()):
+        return found
+    same_places = ~np.isnan(found.decisions("finding").decision)
+    without = _tested(result, usable.table(False), same_places, replace(rules, min_years=MIN_YEARS))
+    return _marking_what_rests_on_flags(found, without, usable.is_flagged)
 
 
-def finding_variables(
-    table: YearTable,
-    chosen: Mask,
-    grid: xr.DataArray,
-    suspect_years: Ints,
-    rules: Rules,
-    periods: TwoPeriods | None = None,
-) -> Found:
-    """`grid` has the series' dimensions and coordinates."""
-    places, found = Places.of(grid), find_changes(table, chosen, suspect_years, rules)
+def _tested(result: Result, table: YearTable, chosen: Mask, rules: Rules) -> Result:
+    assert result.robust is not None
+    assert result.years is not None
+    found = find_changes(table, chosen, suspect_years(result, table.years), rules)
     if found.confidence < rules.confidence:
         warn(
             f"The finding's intervals have {100 * found.confidence:g}% confidence, to match the "
-            f"false discovery rate. At {100 * rules.confidence:g}% some findings' would hold zero."
+            f"false discovery rate. At {100 * rules.confidence:g}% some findings' would hold zero.",
+            Code.FINDING,
         )
-    trends, is_tested = found.trends, ~np.isnan(found.decision)
-    areas = np.where(is_tested, places.areas, 0)
-    map_pvalue = field_significance(found, areas)
-    is_diffuse = map_pvalue <= rules.fdr and not _finds_any(found)
-    used = _years_used(table)
-    first, last, _, mean = np.where(is_tested, used, np.nan)
-    variables = {
-        "finding": found.decision,
-        "finding_status": found.status.astype(float),
-        "finding_p_value": trends.pvalue,
-        "finding_slope": trends.slope,
-        "finding_slope_low": trends.low,
-        "finding_slope_high": trends.high,
-        "detectable_slope": trends.detectable,
-        "step_year": found.step_year,
-        "step_size": found.step_size,
-        "finding_first_year": first,
-        "finding_last_year": last,
-        "finding_mean": mean,
-        "variance_factor": trends.variance_factor,
-        "finding_df": trends.df,
-        "finding_years": np.where(chosen, np.nan_to_num(used[2]), np.nan),
-    } | _scalars(
-        finding_confidence=found.confidence,
-        finding_series=np.isfinite(trends.t).sum(),
-        finding_min_years=rules.min_years,
-        map_p_value=map_pvalue,
-        coarser_grid=_coarser_grid(table, places, areas, rules) if is_diffuse else np.nan,
+    trends, is_tested, used = found.trends, ~np.isnan(found.decision), _years_used(table)
+    areas = np.where(is_tested, result.places.areas, 0)
+    field_p_value = field_significance(found, areas)
+    is_diffuse = field_p_value <= rules.fdr and not _finds_any(found)
+    first_year, last_year, _, mean = np.where(is_tested, used, np.nan)
+    finding = Finding(
+        decision=found.decision,
+        status=np.where(chosen, found.status, result.robust.status),
+        first_year=first_year,
+        last_year=last_year,
+        n_years=np.where(chosen, np.nan_to_num(used[2]), np.nan),
+        mean=mean,
+        variance_factor=trends.variance_factor,
+        df=trends.df,
+        step_year=found.step_year,
+        confidence=found.confidence,
+        min_years=rules.min_years,
+        n_pooled=np.isfinite(trends.t).sum(),
+        field_p_value=field_p_value,
+        coarser_grid=_coarser_grid(table, result.places, areas, rules) if is_diffuse else np.nan,
     )
-    if periods is not None:
-        variables |= change_variables(table, found, rules, periods)
-    regional_mean = table.group_means(np.zeros(len(table), np.int64), areas)
+    local = {
+        TREND: _estimate(trends),
+        DETECTABLE: Estimate(trends.detectable),
+        STEP: Estimate(found.step_size),
+    }
+    if periods_of(result):
+        local[CHANGE], emergence_year = period_change(result, table, found, rules)
+        finding = replace(finding, emergence_year=emergence_year)
+    years = replace(result.years, noise_weights=found.noise.weights)
+    result = replace(result, finding=finding, local={**result.local, **local}, years=years)
     alone = Rules(rules.scoring, 1 - found.confidence, found.confidence, MIN_YEARS)
-    return Found(variables | _of_region(regional_mean, alone, periods), found.noise.weights)
+    return _with_region(result, table.regional_mean(areas), alone)
 
 
-def _scalars(**values: float) -> dict[str, Floats]:
-    return {name: np.array(value, float) for name, value in values.items()}
-
-
-def _of_region(mean: YearTable, rules: Rules, periods: TwoPeriods | None) -> dict[str, Floats]:
+def _with_region(result: Result, mean: YearTable, rules: Rules) -> Result:
     """The regional mean is tested as any single series is."""
+    assert result.finding is not None
     found = _of_means(mean, rules)
     first, last, _, level = _years_used(mean)[:, 0]
     shape, year = Shape.STRAIGHT, np.nan
@@ -92,18 +99,22 @@ def _of_region(mean: YearTable, rules: Rules, periods: TwoPeriods | None) -> dic
         amounts, indices = mean.means[0].astype(float), mean.indices[0]
         own = np.isfinite(amounts) & np.isfinite(indices).all(axis=0)
         shape, _, year = likeliest_course(amounts[own], indices[:, own], mean.years[own])
-    variables = _scalars(
-        finding_shape=shape,
-        finding_shape_year=year,
-        region_p_value=found.trends.pvalue[0],
-        region_slope=found.trends.slope[0],
-        region_slope_low=found.trends.low[0],
-        region_slope_high=found.trends.high[0],
+    finding = replace(
+        result.finding,
+        shape=shape,
+        shape_year=year,
         region_mean=level,
         region_first_year=first,
         region_last_year=last,
     )
-    return variables if periods is None else variables | region_change(mean, found, rules, periods)
+    regional = {TREND: _estimate(found.trends)}
+    if periods_of(result):
+        regional[CHANGE], _ = period_change(result, mean, found, rules)
+    return replace(result, finding=finding, regional=regional)
+
+
+def _estimate(trends: Trends) -> Estimate:
+    return Estimate(trends.slope, trends.low, trends.high, p_value=trends.pvalue)
 
 
 def _years_used(table: YearTable) -> Floats:
@@ -118,20 +129,46 @@ def _years_used(table: YearTable) -> Floats:
     return used
 
 
-def _finds_any(found: Finding) -> bool:
+def _finds_any(found: Changes) -> bool:
     return bool(np.nan_to_num(found.decision).any())
 
 
-def _of_means(means: YearTable, rules: Rules) -> Finding:
+def _of_means(means: YearTable, rules: Rules) -> Changes:
     return find_changes(means, np.ones(len(means), bool), np.empty(0, np.int64), rules)
 
 
 def _coarser_grid(table: YearTable, places: Places, areas: Floats, rules: Rules) -> float:
     """Return the degrees of the finest grid whose means would have a finding; NaN if none."""
-    if places.spacing is None:
+    if (spacing := places.spacing) is None:
         return np.nan
-    for degrees in [size for size in _GRIDS if size > 1.9 * places.spacing][:_MOST_GRIDS_TRIED]:
+    for degrees in [size for size in _GRIDS if size > 1.9 * spacing][:_MOST_GRIDS_TRIED]:
         means = table.group_means(places.cells(degrees), areas)
         if len(means) > 1 and _finds_any(_of_means(means, rules)):
             return degrees
     return np.nan
+
+
+def _marking_what_rests_on_flags(kept: Result, without: Result, is_flagged: Mask) -> Result:
+    """A trend that goes with the flagged years counts as abrupt."""
+    assert kept.finding is not None
+    assert without.finding is not None
+    decision = kept.finding.decision
+    rests = is_flagged & (decision != without.finding.decision) & (np.abs(decision) == 1)
+    finding = replace(kept.finding, decision=np.where(rests, ABRUPT, decision))
+    verdicts = zip(_verdicts_on_the_whole(kept), _verdicts_on_the_whole(without), strict=True)
+    if len(rests) == 1 or not any(ours and ours != theirs for ours, theirs in verdicts):
+        return replace(kept, finding=finding)
+    caveat(
+        "A change of the whole rests on doubted years, so it is given without them.", Code.FINDING
+    )
+    finding = replace(finding, **{name: getattr(without.finding, name) for name in _OF_THE_WHOLE})
+    return replace(kept, finding=finding, regional=without.regional)
+
+
+def _verdicts_on_the_whole(result: Result) -> tuple[float, bool]:
+    """Return the sign of a significant regional trend, and whether the field is significant."""
+    assert result.finding is not None
+    region = result.regional[TREND].at(0)
+    is_clear = region.p_value <= 1 - result.finding.confidence
+    sign = float(np.sign(region.value)) if is_clear else 0.0
+    return sign, bool(result.finding.field_p_value <= result.level("finding"))

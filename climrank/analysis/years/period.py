@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from climrank.analysis.plan import Plan
+from climrank.analysis.options import Settings
 from climrank.core.arrays import Ints, Mask, distinct_rows
 from climrank.core.errors import warn
+from climrank.core.notes import Code
 from climrank.core.years import YearTable
+from climrank.stats.projection.change import TwoPeriods
 
 _NORMAL_YEARS = 30
 """The length of a climate normal. No shorter period is suggested for its many gauges."""
@@ -26,34 +28,38 @@ class _Choice:
         return f"{self.gauge_years:,} at {gauges}" if self.n_gauges else "none"
 
 
-def finding_period(table: YearTable, chosen: Mask, plan: Plan, is_said: bool = True) -> Mask:
-    """Mark the table's years that the finding may use.
+def finding_period(
+    table: YearTable,
+    chosen: Mask,
+    is_whole: Mask,
+    options: Settings,
+    change: TwoPeriods | None,
+    is_said: bool,
+) -> Mask:
+    """Mark, among the whole years, those of the period that keeps the most gauge-years."""
+    if not (choices := _choices(table, chosen, is_whole, options, change)):
+        return is_whole
+    best = max(choices, key=lambda choice: (choice.gauge_years, -choice.n_years))
+    if is_said:
+        _say(best, choices)
+    return np.asarray(is_whole & (best.first <= table.years) & (table.years <= best.last))
 
-    Without --period, gauges are tested over the period that keeps the most gauge-years.
-    """
-    is_used = plan.kernel.is_whole_year
-    if plan.chooses_period and (choices := _choices(table, chosen, plan)):
-        best = max(choices, key=lambda choice: (choice.gauge_years, -choice.n_years))
-        if is_said:
-            _say(best, choices)
-        is_used = is_used & (best.first <= table.years) & (table.years <= best.last)
-    return is_used
 
-
-def _choices(table: YearTable, chosen: Mask, plan: Plan) -> list[_Choice]:
+def _choices(
+    table: YearTable, chosen: Mask, is_whole: Mask, options: Settings, change: TwoPeriods | None
+) -> list[_Choice]:
     """List the periods that begin and end with data, and that hold those of --change."""
     known = np.concatenate([np.isfinite(slab.means[:]) for _, slab in table.slabs()])
-    is_whole = plan.kernel.is_whole_year
     known, years = known[chosen][:, is_whole], table.years[is_whole]
     if not known.any():
         return []
     first, which = distinct_rows(known)
     so_far, alike = np.pad(known[first].cumsum(axis=1), ((0, 0), (1, 0))), np.bincount(which)
-    needed = np.array([plan.options.years_needed(n) for n in range(len(years) + 1)])
+    needed = np.array([options.years_needed(n) for n in range(len(years) + 1)])
     starts = ends = np.flatnonzero(known.any(axis=0))
-    if plan.change is not None:
-        starts = starts[years[starts] <= max(plan.change.base[0], years[starts[0]])]
-        ends = ends[years[ends] >= min(plan.change.later[1], years[ends[-1]])]
+    if change is not None:
+        starts = starts[years[starts] <= max(change.base[0], years[starts[0]])]
+        ends = ends[years[ends] >= min(change.later[1], years[ends[-1]])]
     choices = []
     for start in starts.tolist():
         stops: Ints = ends[ends >= start] + 1
@@ -76,5 +82,6 @@ def _say(best: _Choice, choices: list[_Choice]) -> None:
         kept = "; ".join(f"{c.first}/{c.last} would keep {c}" for c in others)
         warn(
             f"With no --period, the finding is of {best.first}–{best.last}, which keeps the most "
-            f"gauge-years: {best}. --period {kept}. A lower --min-years keeps more."
+            f"gauge-years: {best}. --period {kept}. A lower --min-years keeps more.",
+            Code.RECORD,
         )

@@ -12,21 +12,22 @@ from shapely.affinity import translate
 from shapely.geometry.polygon import orient
 
 from climrank.cf.geometry import Geometry, shape_parts
+from climrank.cf.places import Places
 from climrank.cf.region import OUTLINE
 from climrank.core.arrays import Array
-from climrank.outputs.export import content
+from climrank.outputs.export.content import Content, require_position, rows, synced
 
 _START = '{"type":"FeatureCollection","climrank":'
 _json = partial(json.dumps, separators=(",", ":"), allow_nan=False)
 
 
-def write(result: xr.Dataset, path: Path) -> None:
-    shapes = content.for_each_series(result, _shapes(result))
-    about = content.description(result)
-    with content.synced(path) as file:
+def write(content: Content, path: Path) -> None:
+    shapes = content.places.for_each(_shapes(content.places))
+    about = content.description
+    with synced(path) as file:
         file.write(f'{_START}{_json(about)},"description":{_json(about["description"])},')
         file.write('"features":[')
-        for i, (row, shape) in enumerate(zip(content.rows(result), shapes, strict=True)):
+        for i, (row, shape) in enumerate(zip(rows(content), shapes, strict=True)):
             file.write(",\n" if i else "\n")
             # With no id of its own, GDAL would take a property named "id" for one.
             file.write(f'{{"type":"Feature","id":{i},"geometry":{shape or "null"}')
@@ -39,15 +40,15 @@ def is_ours(path: Path) -> bool:
         return file.read(len(_START)) == _START.encode()
 
 
-def _shapes(result: xr.Dataset) -> xr.Variable:
+def _shapes(places: Places) -> xr.Variable:
     """Return each place's geometry as JSON, or None where it has none."""
-    lat, lon = content.require_position(result)
-    geometry = Geometry.of(result)
+    lat, lon = require_position(places)
+    geometry, grid = places.geometry, places.grid
     shapes: Array
-    if OUTLINE in result.coords:
-        outlines = shapely.from_wkt(np.ravel(result[OUTLINE].to_numpy()).astype(object))
-        dims = result[OUTLINE].dims
-        shapes = np.reshape([_on_the_map(outline) for outline in outlines], result[OUTLINE].shape)
+    if OUTLINE in grid.coords:
+        outlines = shapely.from_wkt(np.ravel(grid[OUTLINE].to_numpy()).astype(object))
+        dims = grid[OUTLINE].dims
+        shapes = np.reshape([_on_the_map(outline) for outline in outlines], grid[OUTLINE].shape)
     elif geometry.kind == "rectilinear" and min(geometry.lat.shape) > 1:
         dims, shapes = geometry.dims, _cells(geometry, lat.to_numpy(), lon.to_numpy())
     else:

@@ -14,8 +14,9 @@ from climrank.cf.sphere import eastwards
 from climrank.core.arrays import Floats, Ints
 from climrank.core.errors import InputError
 from climrank.core.files import write_whole
-from climrank.outputs.cf_metadata import mapping_name
-from climrank.outputs.export import content
+from climrank.outputs.export.content import Content, label, require_position
+from climrank.result.cf_metadata import mapping_name
+from climrank.result.columns import exported_variables
 
 _SOFTWARE = "climrank export"
 _MOST_BANDS = 2**16 - 1
@@ -35,17 +36,19 @@ class _Raster:
     """The centres, in that order."""
 
 
-def write(result: xr.Dataset, path: Path) -> None:
+def write(content: Content, path: Path) -> None:
     import rasterio
 
-    raster = _raster(result)
-    bands = list(_bands(result, raster))
+    raster = _raster(content)
+    bands = list(_bands(content, raster))
     if len(bands) > _MOST_BANDS:
         raise InputError(f"It needs {len(bands):,} bands, too many for GeoTIFF. {_OR_VECTORS}.")
     dx, dy = _step(raster.x), _step(raster.y)
     west, north = (round(float(c[0] - d / 2), 10) for c, d in ((raster.x, dx), (raster.y, dy)))
-    about = content.description(result)
-    scalars = {k: str(v.item()) for k, v in content.variables(result).items() if not v.ndim}
+    about = content.description
+    scalars = {
+        k: str(v.item()) for k, v in exported_variables(content.stored).items() if not v.ndim
+    }
     # In memory, because GDAL only logs a full disk.
     with rasterio.Env(GDAL_PAM_ENABLED="NO"), rasterio.MemoryFile() as memory:
         with memory.open(
@@ -62,7 +65,7 @@ def write(result: xr.Dataset, path: Path) -> None:
             bigtiff="if_safer",
         ) as file:
             file.update_tags(
-                **{key: content.label(text) for key, text in (about | scalars).items()},
+                **{key: label(text) for key, text in (about | scalars).items()},
                 TIFFTAG_SOFTWARE=_SOFTWARE,
                 TIFFTAG_IMAGEDESCRIPTION=about["description"],
             )
@@ -95,10 +98,10 @@ def _tags(attrs: dict[Any, Any]) -> dict[str, str]:
     return {key: " ".join(map(str, np.ravel(attrs[key]))) for key in wanted if key in attrs}
 
 
-def _bands(result: xr.Dataset, raster: _Raster) -> Iterator[tuple[str, xr.Variable]]:
-    others = [dim for dim in result["status"].dims if dim not in raster.order]
-    labels = {dim: [f"{dim}={label}" for label in _labels(result, dim)] for dim in others}
-    for name, variable in content.variables(result).items():
+def _bands(content: Content, raster: _Raster) -> Iterator[tuple[str, xr.Variable]]:
+    others = [dim for dim in content.places.grid.dims if dim not in raster.order]
+    labels = {dim: [f"{dim}={text}" for text in _labels(content.stored, dim)] for dim in others}
+    for name, variable in exported_variables(content.stored).items():
         if variable.ndim:
             own = [dim for dim in others if dim in variable.dims]  # an ensemble's has no members
             ordered = variable.variable.isel(raster.order).transpose(*own, *raster.order)
@@ -107,20 +110,20 @@ def _bands(result: xr.Dataset, raster: _Raster) -> Iterator[tuple[str, xr.Variab
                 yield " ".join([name, *words]), ordered[place]
 
 
-def _labels(result: xr.Dataset, dim: Hashable) -> list[str]:
+def _labels(stored: xr.Dataset, dim: Hashable) -> list[str]:
     """Return the first coordinate that tells the members apart, or else their positions."""
-    for coordinate in sorted(result.coords.values(), key=lambda c: c.name != dim):
+    for coordinate in sorted(stored.coords.values(), key=lambda c: c.name != dim):
         if coordinate.dims == (dim,):
-            labels = [content.label(value) for value in coordinate.to_numpy()]
+            labels = [label(value) for value in coordinate.to_numpy()]
             if len(set(labels)) == len(labels):
                 return labels
-    return [str(i) for i in range(result.sizes[dim])]
+    return [str(i) for i in range(stored.sizes[dim])]
 
 
-def _raster(result: xr.Dataset) -> _Raster:
-    lat, lon = content.require_position(result)
+def _raster(content: Content) -> _Raster:
+    lat, lon = require_position(content.places)
     if lat.ndim == lon.ndim == 2 and min(lat.shape) > 1:
-        return _projected(result, lat, lon.transpose(*lat.dims))
+        return _projected(content.stored, lat, lon.transpose(*lat.dims))
     if not is_rectilinear(lat, lon):
         raise InputError(
             f"It holds gauges, areas or points, and GeoTIFF only grids. {_OR_VECTORS}."
@@ -144,7 +147,7 @@ def _raster(result: xr.Dataset) -> _Raster:
     return _Raster("EPSG:4326", {lat.dims[0]: rows, lon.dims[0]: columns}, x, y)
 
 
-def _projected(result: xr.Dataset, lat: xr.DataArray, lon: xr.DataArray) -> _Raster:
+def _projected(stored: xr.Dataset, lat: xr.DataArray, lon: xr.DataArray) -> _Raster:
     """Trust the grid's projection only if it puts the true positions on an even grid."""
     import pyproj
 
@@ -152,9 +155,9 @@ def _projected(result: xr.Dataset, lat: xr.DataArray, lon: xr.DataArray) -> _Ras
         "Its grid is rotated or curvilinear: the rows and columns follow neither latitude and "
         f"longitude nor a projection that GeoTIFF can name. {_OR_VECTORS}."
     )
-    name = mapping_name(result)
+    name = mapping_name(stored)
     try:
-        crs = pyproj.CRS(4326) if name is None else pyproj.CRS.from_cf(dict(result[name].attrs))
+        crs = pyproj.CRS(4326) if name is None else pyproj.CRS.from_cf(dict(stored[name].attrs))
         if crs.is_geographic and crs.is_derived:
             raise refusal
         transformer = pyproj.Transformer.from_crs(4326, crs, always_xy=True)

@@ -3,24 +3,21 @@
 import csv
 from pathlib import Path
 
-import xarray as xr
-
-from climrank.outputs.export.content import description, rows, synced
+from climrank.outputs.export.content import Content, rows, synced
 from climrank.outputs.tables.formats import csv_cell
 
 POINT = "_WKT_EPSG_4326"
 """From this name GDAL learns the geometry and its coordinate system, with no file beside."""
 
 
-def write(result: xr.Dataset, path: Path) -> None:
-    version = description(result)["climrank_version"]
+def write(content: Content, path: Path) -> None:
     with synced(path) as file:
         writer = csv.writer(file)
-        for i, row in enumerate(rows(result)):
+        for i, row in enumerate(rows(content)):
             if "lat" in row and "lon" in row:
                 lon, lat = row["lon"], row["lat"]
                 row[POINT] = None if None in (lon, lat) else f"POINT ({lon} {lat})"
-            row["climrank_version"] = version
+            row["climrank_version"] = content.about.version
             if i == 0:
                 writer.writerow(map(csv_cell, row))
             # Numbers keep all their digits.

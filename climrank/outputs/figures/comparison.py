@@ -3,12 +3,11 @@
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 
 from climrank.core.arrays import Array, Floats
 from climrank.core.errors import InputError
-from climrank.outputs.decisions import OUTCOME_COLOURS, Outcome
+from climrank.outputs.decisions import OUTCOME_COLOURS
 from climrank.outputs.figures.figure import (
     TITLE_LINE,
     TITLE_SIZE,
@@ -17,42 +16,41 @@ from climrank.outputs.figures.figure import (
     set_title,
 )
 from climrank.outputs.figures.look import COLUMN_WIDTH, Look
-from climrank.outputs.figures.notes import doubts_of
 from climrank.outputs.figures.series import Series
 from climrank.outputs.figures.text import FONT_SIZE, LINE, as_plain, wrapped
 from climrank.outputs.figures.words import as_paragraph
 from climrank.outputs.statement import sentences
-from climrank.outputs.statement.comparison import PAIR, region_series
 from climrank.outputs.statement.record import Statement, statement_of
+from climrank.result.model import Outcome, Result
 
 _LEFT, _RIGHT, _ABOVE, _BETWEEN, _TICKS = 0.62, 0.18, 0.15, 0.12, 0.32
 """Inches."""
 _COLOURS = ("#CC79A7", "#009E73")
 
 
-def draw_comparison(
-    result: xr.Dataset, table: xr.Dataset, indexer: dict[Any, int], look: Look
-) -> tuple[Axes, str]:
+def draw_comparison(result: Result, indexer: dict[Any, int], look: Look) -> tuple[Axes, str]:
     """Draw one place, or else the means over all. Return the upper axes, and a caption."""
-    if indexer or result["status"].size == 1:
-        series = Series.of(result, table, indexer)
+    if indexer or result.places.size == 1:
+        series = Series.of(result, indexer)
         statement, care = series.statement, series.notes
-        first, second = (np.ravel(table[name].isel(indexer)) for name in PAIR)
+        assert series.result.years is not None
+        first, second = (side[0] for side in series.result.years.pair or ())
     else:
         statement = statement_of(result)
         if statement.test == "paper":
             raise InputError(
                 "No place was tested, so there is no mean to draw. Choose one with --at."
             )
-        care, is_tested = doubts_of(result, statement, False), np.ravel(result["finding"].notnull())
-        first, second = (region_series(table[name], is_tested) for name in PAIR)
+        care = [note.text for note in statement.caveats_of(is_of_totals=True)]
+        first, second = result.regional_pair()
     subject = statement.subject
     assert subject.compared is not None
+    assert result.years is not None
     title, notes = _words(statement, care)
     title = title if look.title is None else look.title
     upper, lower = _new_axes(*(([title], notes) if look.has_words else ([], [])), look)
 
-    years, names = table["year"].to_numpy(), (subject.compared.a, subject.compared.b)
+    years, names = result.years.table.years, (subject.compared.a, subject.compared.b)
     for values, name, colour, marker in zip((first, second), names, _COLOURS, "os", strict=True):
         upper.plot(years, values, marker=marker, color=colour, lw=0.8, ms=2, label=name)
     lower.axhline(0, color="#BBBBBB", lw=0.6)
@@ -69,12 +67,12 @@ def draw_comparison(
         key = ax.legend(loc="upper right", ncols=2, frameon=False, fontsize=FONT_SIZE, borderpad=0)
         for text in key.get_texts():
             as_plain(text)
-    mark_synthetic(upper, result)
+    mark_synthetic(upper, statement.synthetic)
     return upper, as_paragraph([title, *notes], statement.synthetic)
 
 
 def _words(statement: Statement, care: list[str]) -> tuple[str, list[str]]:
-    title = sentences.heading(statement).removeprefix("SYNTHETIC DATA. ")
+    title = sentences.title(statement)
     if (tested := statement.found.tested) > 1:
         title += f": mean of {tested:,} {statement.noun}"
         verdict = list(sentences.of_region(statement))
@@ -105,12 +103,12 @@ def _new_axes(title: list[str], notes: list[str], look: Look) -> tuple[Axes, Axe
 def _draw_trend(ax: Axes, years: Array, difference: Floats, statement: Statement) -> None:
     is_region = statement.found.tested > 1
     estimate = statement.region if is_region else statement.typical
-    if estimate is None or np.isnan(estimate.slope):
+    if estimate is None or np.isnan(estimate.value):
         return
     known = years[~np.isnan(difference)]
-    trend = np.nanmean(difference) + estimate.slope * (known - known.mean()) / 10
+    trend = np.nanmean(difference) + estimate.value * (known - known.mean()) / 10
     label, colour = "Trend, not significant", "#666666"
     if estimate.p_value <= 1 - statement.confidence if is_region else statement.found.changed:
-        outcome = Outcome.RISING if estimate.slope > 0 else Outcome.FALLING
+        outcome = Outcome.RISING if estimate.value > 0 else Outcome.FALLING
         label, colour = "Mean rate of change", OUTCOME_COLOURS[outcome]
     ax.plot(known, trend, color=colour, lw=1.3, label=label)

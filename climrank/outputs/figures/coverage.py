@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
@@ -41,8 +40,7 @@ class Coverage:
     """Shape (gauge, year): how much of the year has values."""
     is_doubted: Mask | None
     """As `shares`; None if the records were not checked."""
-    origin: xr.Dataset
-    """Its attributes say whether the data are synthetic."""
+    is_synthetic: bool
 
 
 def draw_coverage(coverage: Coverage) -> list[Axes]:
@@ -123,4 +121,4 @@ def _draw_years(ax: Axes, coverage: Coverage, rows: range, has_lines: bool) -> N
     ax.set_yticks([])
     ax.grid(axis="x", color="black", alpha=0.2, lw=0.3)
     ax.spines[:].set(linewidth=0.4, color="#555555")
-    mark_synthetic(ax, coverage.origin)
+    mark_synthetic(ax, coverage.is_synthetic)

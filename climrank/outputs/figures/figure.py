@@ -7,7 +7,6 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -17,7 +16,6 @@ from climrank.core.errors import InputError, require_choice
 from climrank.core.files import write_whole
 from climrank.outputs.figures.text import FONT_SIZE, as_plain
 from climrank.outputs.ownership import MARK, require_ours
-from climrank.outputs.store import is_synthetic
 
 FORMATS = ("png", "pdf", "svg", "tif", "tiff")
 DPI = 300
@@ -60,11 +58,11 @@ def given_axes(ax: Axes | Sequence[Axes] | None, count: int) -> list[Axes]:
     return slots
 
 
-def mark_synthetic(ax: Axes, result: xr.Dataset) -> None:
+def mark_synthetic(ax: Axes, is_synthetic: bool, has_advice: bool = False) -> None:
     """Stamp the axes themselves, so that cropping cannot lose the mark."""
-    if not is_synthetic(result):
+    if not is_synthetic:
         return
-    advice = "\nFor real results,\nput files in data/" if "synthetic_advice" in result.attrs else ""
+    advice = "\nFor real results,\nput files in data/" if has_advice else ""
     box = {"facecolor": "white", "edgecolor": WARNING_COLOUR, "linewidth": 0.8, "pad": 2}
     ax.text(
         0.97,

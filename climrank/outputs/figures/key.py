@@ -18,8 +18,8 @@ from climrank.core.errors import InputError
 from climrank.outputs.decisions import colour_limit
 from climrank.outputs.figures.basemap import is_hatching
 from climrank.outputs.figures.figure import WARNING_COLOUR
-from climrank.outputs.figures.layers import Layer
 from climrank.outputs.figures.look import Look
+from climrank.outputs.figures.panel import Panel
 from climrank.outputs.figures.text import FONT_SIZE, LINE, as_plain, inches, wrapped
 
 TICKS, _BAR, _ROW = 0.2, 0.4, 1.55 * FONT_SIZE / 72
@@ -27,10 +27,10 @@ TICKS, _BAR, _ROW = 0.2, 0.4, 1.55 * FONT_SIZE / 72
 _CAVEAT_SIZE = FONT_SIZE - 0.7
 
 
-def _colours(layers: list[Layer], look: Look) -> ScalarMappable | None:
-    if (scale := layers[0].scale) is None:
+def _colours(panels: list[Panel], look: Look) -> ScalarMappable | None:
+    if (scale := panels[0].layer.scale) is None:
         return None
-    values = np.concatenate([x.values.ravel() for x in layers if x.values is not None])
+    values = np.concatenate([x.values.ravel() for x in panels if x.values is not None])
     cmap = mpl.colormaps.get_cmap(look.cmap or scale.cmap)
     if scale.kind != "years":
         top = look.limit or colour_limit(values) or 1
@@ -40,26 +40,27 @@ def _colours(layers: list[Layer], look: Look) -> ScalarMappable | None:
     if scale.span:
         first, last = map(float, scale.span)
     else:
-        first = min(float(x.result["first_year"].fillna(9999).min()) for x in layers)
-        last = max(float(x.result["last_year"].fillna(first).max()) for x in layers)
+        records = [x.layer.result.robust for x in panels if x.layer.result.robust]
+        first = np.nanmin([*(np.fmin.reduce(record.first_year) for record in records), 9999])
+        last = np.nanmax([*(np.fmax.reduce(record.last_year) for record in records), first])
     step = (last - first) // 200 + 1
     return ScalarMappable(BoundaryNorm(np.arange(first - 0.5, last + step, step), cmap.N), cmap)
 
 
-def _handles(layers: list[Layer]) -> list[Any]:
+def _handles(panels: list[Panel]) -> list[Any]:
     """One map's entries have counts; shared ones have none."""
     found: dict[str, Any] = {}
-    for layer in layers:
-        counted = "{} ({:,})" if len(layers) == 1 else "{}"
-        for label, (marker, where) in layer.marks.items():
-            if len(layers) > 1 and not where.any():
+    for panel in panels:
+        counted = "{} ({:,})" if len(panels) == 1 else "{}"
+        for label, (marker, where) in panel.marks.items():
+            if len(panels) > 1 and not where.any():
                 continue
             text = counted.format(label, np.count_nonzero(where))
             found[text] = _mark(marker, text)
-        for i, (label, colour) in enumerate(layer.swatches.items()):
-            if layer.scale and not (layer.classes == i).any():
+        for i, (label, colour) in enumerate(panel.swatches.items()):
+            if panel.layer.scale and not (panel.classes == i).any():
                 continue
-            text = counted.format(label, np.count_nonzero(layer.classes == i))
+            text = counted.format(label, np.count_nonzero(panel.classes == i))
             found[text] = Patch(facecolor=colour, edgecolor="#555555", linewidth=0.4, label=text)
     return sorted(found.values(), key=lambda handle: isinstance(handle, Patch))
 
@@ -91,13 +92,13 @@ class Key:
         look: Look,
         width: float,
         *,
-        bar: list[Layer],
-        legend: list[Layer],
+        bar: list[Panel],
+        legend: list[Panel],
         notes: Sequence[str] = (),
         caveat: str = "",
     ) -> "Key":
-        """`bar` and `legend` are the layers that each stands for; none leaves it out."""
-        handles, scale = _handles(legend), bar[0].scale if bar else None
+        """`bar` and `legend` are the panels that each stands for; none leaves it out."""
+        handles, scale = _handles(legend), bar[0].layer.scale if bar else None
         widest = max((inches(handle.get_label()) for handle in handles), default=0) + 0.35
         most_columns = max(int(width / widest), 1)
         rows = math.ceil(len(handles) / most_columns) or 1

@@ -11,7 +11,7 @@ from mpl_toolkits.axes_grid1 import make_axes_locatable
 
 from climrank.core.arrays import Floats
 from climrank.core.errors import InputError
-from climrank.outputs.decisions import OUTCOME_COLOURS, OUTCOME_LABELS, Outcome, significance_level
+from climrank.outputs.decisions import OUTCOME_COLOURS, OUTCOME_LABELS, RESTS_ON_DOUBT
 from climrank.outputs.figures.figure import (
     TITLE_LINE,
     TITLE_SIZE,
@@ -26,9 +26,8 @@ from climrank.outputs.figures.figure import (
 from climrank.outputs.figures.look import COLUMN_WIDTH, PAGE_HEIGHT, Look
 from climrank.outputs.figures.series import Series, series_words
 from climrank.outputs.figures.text import FONT_SIZE, LINE, as_plain, wrapped
-from climrank.outputs.statement.doubted_years import RESTS_ON_DOUBT, are_kept
 from climrank.outputs.statement.record import Step
-from climrank.outputs.store import recorded
+from climrank.result.model import Outcome
 
 _LEFT, _RIGHT, _ABOVE, _TICKS, _LEGEND, _KEY_ROW = 0.62, 0.18, 0.15, 0.26, 0.36, 0.15
 """Inches."""
@@ -63,7 +62,8 @@ def draw_series(
     for panel, series, title in zip(axes, places, titles, strict=True):
         _draw_amounts(panel, series)
         set_title(panel, title)
-        mark_synthetic(panel, series.result)
+        about = series.result.about
+        mark_synthetic(panel, about.is_synthetic, bool(about.synthetic_advice))
         panel.locator_params(axis="x", integer=True, nbins=6)
     below = _add_indices(axes[0], places[0]) if count == 1 else []
     for panel in axes + below:
@@ -114,7 +114,7 @@ def _draw_amounts(ax: Axes, series: Series) -> None:
     place, result = series.place, series.result
     if place.outcome == Outcome.ABRUPT and place.step is not None:
         _draw_step(ax, series, place.step)
-    elif np.isfinite(place.estimate.slope):
+    elif np.isfinite(place.estimate.value):
         _draw_trend(ax, series)
     if place.outcome != Outcome.ABRUPT and place.step is not None:
         year = place.step.year
@@ -122,9 +122,12 @@ def _draw_amounts(ax: Axes, series: Series) -> None:
     _draw_periods(ax, series)
     _draw_doubted(ax, series)
     # Results of release 0.2 know the year of a break, but not its size.
-    has_break = "break_p_value" in result and "step_size" not in result
-    if has_break and result["break_p_value"].item() <= significance_level(result, "robust"):
-        year = result["break_year"].item()
+    if (
+        result.breaks
+        and not result.has_amounts
+        and result.breaks.p_value[0] <= result.level("robust")
+    ):
+        year = result.breaks.year[0]
         ax.axvline(year - 0.5, color=_STEP_COLOUR, ls="--", lw=1, label=f"Break in {year:.0f}")
     as_plain(ax.set_ylabel(series.statement.units, fontsize=FONT_SIZE))
 
@@ -143,7 +146,7 @@ def _draw_members(ax: Axes, series: Series, members: Floats) -> None:
 def _draw_periods(ax: Axes, series: Series) -> None:
     if (change := series.statement.between_periods) is None:
         return
-    for first, last in recorded(series.result, "change_periods", []):
+    for first, last in series.result.about.change_periods or ():
         mean = np.nanmean(series.used[(first <= series.years) & (series.years <= last)])
         ax.plot([first, last], [mean, mean], color=_PERIOD_COLOUR, lw=2, label="The two periods")
     if np.isfinite(year := change.emergence[0]):
@@ -156,7 +159,7 @@ def _draw_doubted(ax: Axes, series: Series) -> None:
     is_shown = series.is_doubted & np.isfinite(amounts)
     reach = _REACH * np.abs(ax.dataLim.intervaly).max() or np.inf
     style: dict[str, Any] = {"color": WARNING_COLOUR, "ls": "", "ms": 3, "mew": 0.7}
-    label = "Doubted, kept" if are_kept(series.result) else "Doubted, left out"
+    label = "Doubted, kept" if series.result.about.options.keep_doubtful else "Doubted, left out"
     if (near := is_shown & (np.abs(amounts) <= reach)).any():
         ax.plot(years[near], amounts[near], marker="x", label=label, **style)
     style |= {"transform": ax.get_xaxis_transform(), "clip_on": False, "mew": 0}
@@ -169,9 +172,9 @@ def _draw_doubted(ax: Axes, series: Series) -> None:
 
 def _draw_step(ax: Axes, series: Series, step: Step) -> None:
     years = series.years[~np.isnan(series.used)]
-    before = np.nanmean(series.used) - step.size * np.mean(years >= step.year)
+    before = np.nanmean(series.used) - step.size.value * np.mean(years >= step.year)
     x = [years[0], step.year - 0.5, step.year - 0.5, years[-1]]
-    y = [before, before, before + step.size, before + step.size]
+    y = [before, before, before + step.size.value, before + step.size.value]
     ax.plot(x, y, color=_STEP_COLOUR, lw=1.5, label="Abrupt change")
 
 
@@ -180,7 +183,7 @@ def _draw_trend(ax: Axes, series: Series) -> None:
     known = np.flatnonzero(~np.isnan(series.used))
     years = np.arange(series.years[known[0]], series.years[known[-1]] + 1)
     course = np.interp(years, series.years, series.course) - series.course[known].mean()
-    trend = np.nanmean(series.used) + estimate.slope * course
+    trend = np.nanmean(series.used) + estimate.value * course
     label, colour = "Trend, not significant", _NO_CHANGE_COLOUR
     if outcome != Outcome.NOT_REJECTED:
         label, colour = OUTCOME_LABELS[outcome], OUTCOME_COLOURS[outcome]

@@ -4,16 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from climrank.cf.axes import lat_lon
-from climrank.cf.years import AGAINST, ENSEMBLE_AMOUNT
-from climrank.core.arrays import Array, Floats, Mask
+from climrank.core.arrays import Floats, Ints, Mask
 from climrank.core.errors import InputError
-from climrank.outputs.decisions import Outcome, outcomes
-from climrank.outputs.ensemble import as_ensemble, ensemble_years
+from climrank.core.notes import Code
 from climrank.outputs.figures.look import Look
-from climrank.outputs.figures.notes import doubts_of, selection
+from climrank.outputs.figures.panel import selection
 from climrank.outputs.figures.words import (
     Words,
     as_paragraph,
@@ -22,23 +18,25 @@ from climrank.outputs.figures.words import (
     shared_notes,
     shared_subject,
 )
-from climrank.outputs.statement import doubted_years, sentences
-from climrank.outputs.statement.doubts import partly_covered
+from climrank.outputs.statement import sentences
+from climrank.outputs.statement.caveats import partly_covered
 from climrank.outputs.statement.record import Place, Statement, statement_of
-from climrank.outputs.statement.sizes import estimate_names, series_scale
 from climrank.outputs.statement.subject import short_labels
-from climrank.outputs.store import recorded
 from climrank.outputs.wording import capital, position
+from climrank.result.model import Outcome, Result
+from climrank.result.quality import flags_of
 
 
 @dataclass(frozen=True)
 class Series:
-    result: xr.Dataset
+    result: Result
     """Of this place alone."""
     statement: Statement
-    years: Array
+    years: Ints
     amounts: Floats
     """In the statement's units."""
+    used: Floats
+    """The same, with NaN for the years that the finding left out."""
     is_doubted: Mask
     indices: dict[str, Floats]
     notes: list[str]
@@ -48,100 +46,95 @@ class Series:
     """Shape (member, year), if `amounts` are an ensemble's mean."""
 
     @classmethod
-    def of(
-        cls, whole: xr.Dataset, table: xr.Dataset, indexer: dict[Any, int] | None = None
-    ) -> "Series":
-        """`table` is the result's table of years, and `indexer` picks the place from both."""
-        at = {dim: [i] for dim, i in (indexer or {}).items()}
-        result, table = whole.isel(at), table.isel(at)
-        statement, members = None, None
-        if (mean := ensemble_years(result, table)) is not None:
-            statement, members = statement_of(result), _members(result, table)
-            result, table = as_ensemble(result), mean
-        if result["status"].size > 1:
-            raise InputError(
-                f"The result has several series, {dict(result.sizes)}. Give a place (--at LON,LAT "
-                "or a name), and select one of any members (--select)."
-            )
-        if not result["n_valid"].any():
+    def of(cls, whole: Result, indexer: dict[Any, int] | None = None) -> "Series":
+        """`indexer` picks the place. The result must hold its table of years."""
+        result = whole.isel({dim: [i] for dim, i in (indexer or {}).items()})
+        if not result.sample.n_valid.any():
             raise InputError("That gridpoint has no data. Choose another.")
-        statement, years = (
-            _named(statement or statement_of(result), result),
-            table["year"].to_numpy(),
-        )
-        amounts = np.ravel(table.get("amount", table["yearly"])) * series_scale(result)[0]
-        indices = np.reshape(
-            table.get("amount_index", table["yearly_index"]).values, (-1, years.size)
-        )
-        names = recorded(result, "index_names", [])
-        flags, own = np.zeros(years.size), ""
-        if "yearly_doubt" in table:
-            flags = np.ravel(table["yearly_doubt"])
-            (own,) = doubted_years.in_words(result, years, flags[None])
-        notes = selection(result) + _notes(result, whole, own)
-        by_name, course = dict(zip(names, indices, strict=False)), years / 10
-        if AGAINST in table:
-            course = np.ravel(table[AGAINST])
-            against = recorded(result, "against", {})
-            is_warming = against["units"] == "K"
-            by_name["warming (°C)" if is_warming else against["name"]] = (
-                course - course[0] * is_warming
+        if result.places.size > 1:
+            raise InputError(
+                f"The result has several series, {dict(result.places.grid.sizes)}. Give a place "
+                "(--at LON,LAT or a name), and select one of any members (--select)."
             )
-            notes.append(f"The lowest panel shows {against['name']}, smoothed.")
-        return cls(result, statement, years, amounts, flags > 0, by_name, notes, course, members)
-
-    @property
-    def used(self) -> Floats:
-        """The amounts behind the finding, with NaN for the years that it left out."""
-        is_left_out = self.is_doubted & (not doubted_years.are_kept(self.result))
-        if "finding_first_year" in self.result:
-            is_left_out |= self.years < self.result["finding_first_year"].item()
-            is_left_out |= self.years > self.result["finding_last_year"].item()
-        return np.where(is_left_out, np.nan, self.amounts)
+        assert result.years is not None
+        about, table, flags = result.about, result.years.table.take(slice(1)), result.years.flags
+        statement, notes = _named(statement_of(result), result), _notes(result, whole)
+        amounts, used = (about.units.factor * t.means[:1][0] for t in (table, result.used_years()))
+        indices = {
+            i.name: values for i, values in zip(about.indices, table.indices[0], strict=False)
+        }
+        course = table.years / 10
+        if about.against and table.against is not None:
+            (course,) = table.against
+            if about.against.units == "K":
+                indices["warming (°C)"] = course - course[0]
+            else:
+                indices[about.against.name] = course
+            notes.append(f"The lowest panel shows {about.against.name}, smoothed.")
+        is_doubted = np.zeros(len(amounts), bool) if flags is None else np.asarray(flags[:1])[0] > 0
+        members = _members(result, amounts)
+        return cls(
+            result,
+            statement,
+            table.years,
+            amounts,
+            used,
+            is_doubted,
+            indices,
+            notes,
+            course,
+            members,
+        )
 
     @property
     def place(self) -> Place:
         return self.statement.places[0]
 
 
-def _members(result: xr.Dataset, table: xr.Dataset) -> Floats:
+def is_one_series(result: Result) -> bool:
+    """Such a result is drawn over time, and not as a map."""
+    return result.places.size == 1 and result.years is not None
+
+
+def _members(result: Result, mean: Floats) -> Floats | None:
     """Models differ more in their level than in their change, so each is shifted to the mean's."""
-    mean = np.ravel(table[ENSEMBLE_AMOUNT])[: table.sizes["year"]]
-    amounts = table["amount"].transpose(..., "year").to_numpy().reshape(-1, len(mean)).astype(float)
+    if result.votes is None or result.runs.years is None:
+        return None
+    amounts = result.about.units.factor * np.asarray(result.runs.years.table.means[:], float)
     amounts = amounts[np.isfinite(amounts + mean).any(axis=1)]
-    if result["ensemble_models"] > 1:
+    if result.votes.n_models > 1:
         amounts -= np.nanmean(amounts - mean, axis=1, keepdims=True)
-    return np.asarray(amounts * series_scale(result)[0])
+    return np.asarray(amounts)
 
 
-def _named(statement: Statement, result: xr.Dataset) -> Statement:
+def _named(statement: Statement, result: Result) -> Statement:
     """A gridpoint has no name but its position."""
     if not statement.places:
         raise InputError("That gridpoint is outside the region. Choose another.")
-    (place,) = statement.places
-    if place.name or (found := lat_lon(result)) is None:
-        return statement
-    lat, lon = (float(np.ravel(degrees)[0]) for degrees in found)
-    if np.isnan(lat + lon) or lat == lon == 0:  # CDO puts the mean of any region there
+    (place,), (lat, lon) = statement.places, result.places.position[:, 0].tolist()
+    if place.name or np.isnan(lat + lon) or lat == lon == 0:  # CDO puts any region's mean there
         return statement
     return replace(statement, places=[replace(place, name=position(lat, lon))])
 
 
-def _notes(result: xr.Dataset, whole: xr.Dataset, own_years: str) -> list[str]:
-    """The doubts are those of the whole result, but for other places' cover and doubted years."""
-    statement = statement_of(whole)
-    doubts = doubts_of(whole, statement, is_of_steps="finding_slope" not in whole)
-    # A run has named the years of its only series already, and knew more of them.
-    if as_ensemble(whole)["status"].size > 1 or "warnings" not in whole.attrs:
-        doubts = [own_years, *(d for d in doubts if not doubted_years.is_summary_of_checks(d))]
-    notes = [partly_covered(result), *(d for d in doubts if d != partly_covered(whole))]
+def _notes(result: Result, whole: Result) -> list[str]:
+    """The caveats are those of the whole result, but for other places' cover and flags."""
+    statement, notes = statement_of(whole), selection(result)
     if (found := statement.found).tested > 1 and statement.test != "paper":
-        among = f"among {found.tested:,} {statement.noun}"
-        rate = f"at a false discovery rate of {100 * found.level:g}%"
-        if (result[estimate_names(result, statement.test)[3]] <= found.level) & (
-            outcomes(result, statement.test) == Outcome.NOT_REJECTED
-        ):
-            notes.insert(0, f"That p-value is not small enough {among}, {rate}.")
+        is_unchanged = result.outcomes(statement.test)[0] == Outcome.NOT_REJECTED
+        if is_unchanged and result.decisions(statement.test).p_value[0] <= found.level:
+            notes.append(
+                f"That p-value is not small enough among {found.tested:,} {statement.noun}, at a "
+                f"false discovery rate of {100 * found.level:g}%."
+            )
+    notes += [note.text for note in partly_covered(result)]
+    of_others = {Code.PARTLY_COVERED}
+    if (whole.about.n_series or 1) > whole.runs.places.size or whole.places.size > 1:
+        of_others.add(Code.QUALITY)
+        if flags := flags_of(result):
+            notes.append(flags.of_place(0, result.about.options.keep_doubtful))
+    caveats = statement.caveats_of(whole.about.is_total and whole.has_amounts)
+    notes += [note.text for note in caveats if note.code not in of_others]
     return list(filter(None, notes))
 
 
@@ -150,7 +143,7 @@ def series_words(places: list[Series], look: Look) -> Words:
     said = [sentences.finding(series.statement) for series in places]
     subjects = [series.statement.subject for series in places]
     if len(places) == 1:
-        heading = sentences.heading(replace(places[0].statement, synthetic=False))
+        heading = sentences.title(places[0].statement)
         heading += emissions(subjects)
         notes = places[0].notes + said[0][1:]
         return Words([heading if look.title is None else look.title], [said[0][:1]], notes)

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from string import ascii_lowercase
 
 from climrank.core.errors import InputError
-from climrank.outputs.figures.layers import OVERSTATED, Layer
 from climrank.outputs.figures.look import Look
+from climrank.outputs.figures.panel import OVERSTATED, Panel
 from climrank.outputs.statement.subject import Subject, scenario_label, short_labels
-from climrank.outputs.store import is_synthetic
 from climrank.outputs.wording import SYNTHETIC_NOTE, capital, joined
 
 
@@ -70,69 +69,72 @@ def emissions(subjects: Sequence[Subject]) -> str:
     return "" if others or scenario_label(name) == name else f", {scenario_label(name)}"
 
 
-def _own_labels(layers: list[Layer]) -> list[str]:
-    keys = [id(layer.result if layer.whole is None else layer.whole) for layer in layers]
-    results = {key: layer.subjects[0] for key, layer in zip(keys, layers, strict=True)}
+def _own_labels(panels: list[Panel]) -> list[str]:
+    keys = [id(panel.layer.whole) for panel in panels]
+    results = {key: panel.subjects[0] for key, panel in zip(keys, panels, strict=True)}
     if len(results) == 1:
-        return [layer.label for layer in layers]
+        return [panel.layer.label for panel in panels]
     short = dict(zip(results, short_labels(list(results.values())), strict=True))
-    has_kinds = len(results) < len(layers)
+    has_kinds = len(results) < len(panels)
     return [
-        ", ".join(filter(None, [short[key], layer.label * has_kinds]))
-        for key, layer in zip(keys, layers, strict=True)
+        ", ".join(filter(None, [short[key], panel.layer.label * has_kinds]))
+        for key, panel in zip(keys, panels, strict=True)
     ]
 
 
-def _of_one(layer: Layer, look: Look) -> Words:
+def _of_one(panel: Panel, look: Look) -> Words:
     if look.labels is not None:
         panel_labels([""], look)
-    phrases = ([s.years for s in layer.tested], [s.adjustment for s in layer.subjects])
-    parts = [layer.series, *(" or ".join(dict.fromkeys(own)) for own in phrases)]
+    phrases = ([s.years for s in panel.tested], [s.adjustment for s in panel.subjects])
+    parts = [panel.series, *(" or ".join(dict.fromkeys(own)) for own in phrases)]
     subject = ", ".join(filter(None, parts))
-    title = [capital(layer.lead + subject) + emissions(layer.subjects), layer.how]
-    notes = layer.notes
+    title = [capital(panel.layer.lead + subject) + emissions(panel.subjects), panel.how]
+    notes = panel.notes
     if look.title is not None:  # the test is still named, but below
-        title, notes = [look.title], [f"{layer.how}.", *notes]
-    return Words(title, [list(look.labels or [])], notes, layer.caveat)
+        title, notes = [look.title], [f"{panel.how}.", *notes]
+    return Words(title, [list(look.labels or [])], notes, panel.caveat)
 
 
-def _of_several(layers: list[Layer], look: Look, with_tallies: bool) -> Words:
-    first, subjects = layers[0], [layer.tested[0] for layer in layers]
-    labels = panel_labels(_own_labels(layers), look)
-    are_dated = len({s.years for s in subjects}) > len({x.subjects[0].years for x in layers})
+def _of_several(panels: list[Panel], look: Look, with_tallies: bool) -> Words:
+    first, subjects = panels[0], [panel.tested[0] for panel in panels]
+    labels = panel_labels(_own_labels(panels), look)
+    are_dated = len({s.years for s in subjects}) > len({x.subjects[0].years for x in panels})
     dated = [f"{label} {s.years}" for label, s in zip(labels, subjects, strict=True)]
-    series = [layer.series for layer in layers]
+    series = [panel.series for panel in panels]
     subject, rest = shared_subject(subjects, series, dated if are_dated else labels)
-    title = capital(first.lead + subject) + emissions(subjects)
-    is_same_how = all(layer.how == first.how for layer in layers)
+    title = capital(first.layer.lead + subject) + emissions(subjects)
+    is_same_how = all(panel.how == first.how for panel in panels)
     titles, notes = [], []
-    for layer, label, own in zip(layers, labels, rest, strict=True):
-        is_said = (is_same_how and look.title is None) or layer.how in label
+    for panel, label, own in zip(panels, labels, rest, strict=True):
+        is_said = (is_same_how and look.title is None) or panel.how in label
         if with_tallies:
-            titles.append([label, layer.tally])
-            own = own if is_said else [f"{layer.how}.", *own]
-        elif layer.how.startswith(layer.label) and label.endswith(layer.label):
-            titles.append([label + layer.how.removeprefix(layer.label)])
+            titles.append([label, panel.tally])
+            own = own if is_said else [f"{panel.how}.", *own]
+        elif panel.how.startswith(panel.layer.label) and label.endswith(panel.layer.label):
+            titles.append([label + panel.how.removeprefix(panel.layer.label)])
         else:
-            titles.append([label] if is_said else [label, layer.how])
+            titles.append([label] if is_said else [label, panel.how])
         if are_dated:  # the tests of one result have different years
-            titles[-1].append(layer.tested[0].years)
-        notes.append(own + layer.notes)
+            titles[-1].append(panel.tested[0].years)
+        notes.append(own + panel.notes)
     heading = [title, first.how * is_same_how] if look.title is None else [look.title]
-    is_alone = sum(bool(layer.caveat) for layer in layers) == 1
-    caveats = [[x.caveat if is_alone else OVERSTATED] if x.caveat else [] for x in layers]
+    is_alone = sum(bool(panel.caveat) for panel in panels) == 1
+    caveats = [[x.caveat if is_alone else OVERSTATED] if x.caveat else [] for x in panels]
     caveat = " ".join(shared_notes(caveats))
     return Words(heading, titles, shared_notes(notes), caveat)
 
 
-def shares_legend(layers: list[Layer]) -> bool:
-    return len(layers) > 1 and len({layer.scale and layer.scale.kind for layer in layers}) == 1
+def shares_legend(panels: list[Panel]) -> bool:
+    return (
+        len(panels) > 1
+        and len({panel.layer.scale and panel.layer.scale.kind for panel in panels}) == 1
+    )
 
 
-def words_of(layers: list[Layer], look: Look) -> Words:
-    if len(layers) == 1:
-        return _of_one(layers[0], look)
-    return _of_several(layers, look, shares_legend(layers))
+def words_of(panels: list[Panel], look: Look) -> Words:
+    if len(panels) == 1:
+        return _of_one(panels[0], look)
+    return _of_several(panels, look, shares_legend(panels))
 
 
 def as_paragraph(parts: list[str], is_synthetic: bool) -> str:
@@ -140,14 +142,14 @@ def as_paragraph(parts: list[str], is_synthetic: bool) -> str:
     return " ".join([SYNTHETIC_NOTE] * is_synthetic + said)
 
 
-def map_caption(layers: list[Layer], look: Look) -> str:
+def map_caption(panels: list[Panel], look: Look) -> str:
     """The heading and the notes as a paragraph, with each panel's series in full."""
-    words, first = words_of(layers, look), layers[0]
-    if len(layers) == 1 and first.caption and look.title is None:
+    words, first = words_of(panels, look), panels[0]
+    if len(panels) == 1 and first.caption and look.title is None:
         return as_paragraph([first.caption, words.caveat, *words.notes], is_synthetic=False)
-    panels = []
-    if len({layer.series for layer in layers}) > 1:
-        panels = shared_notes([[f"{capital(layer.series)}."] for layer in layers])
-    notes = [note for note in words.notes if note not in panels]
-    parts = [*words.heading, *panels, words.caveat, *notes]
-    return as_paragraph(parts, any(is_synthetic(layer.result) for layer in layers))
+    series = []
+    if len({panel.series for panel in panels}) > 1:
+        series = shared_notes([[f"{capital(panel.series)}."] for panel in panels])
+    notes = [note for note in words.notes if note not in series]
+    parts = [*words.heading, *series, words.caveat, *notes]
+    return as_paragraph(parts, any(panel.layer.result.about.is_synthetic for panel in panels))

@@ -1,26 +1,25 @@
 """report.html: one offline page with the statements, maps and series to explore, and the tables."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from importlib.resources import files
 from typing import Any
 
 import jinja2
-import xarray as xr
 from markupsafe import Markup
 
-from climrank.outputs.decisions import OUTCOME_COLOURS, OUTCOME_LABELS, Outcome
-from climrank.outputs.ensemble import as_ensemble, as_members, ensemble_years
+from climrank.outputs.decisions import OUTCOME_COLOURS, OUTCOME_LABELS
 from climrank.outputs.report.packing import Room
 from climrank.outputs.report.view import has_view, view_of
 from climrank.outputs.statement import methods, sentences
 from climrank.outputs.statement.record import Statement, statement_of
 from climrank.outputs.statement.subject import short_labels
-from climrank.outputs.tables.findings import findings_table, rows_of, shared_doubts
+from climrank.outputs.tables.findings import findings_table, rows_of
 from climrank.outputs.tables.formats import Table
 from climrank.outputs.tables.summary import SummaryRow, table_6_1
 from climrank.outputs.wording import joined
-from climrank.result.legacy import notes_of
+from climrank.result.attributes import attributes_of
+from climrank.result.model import Outcome, Result
 
 BUDGET = 9_000_000
 """Bytes, for the arrays of all results."""
@@ -45,16 +44,8 @@ _SCRIPTS = ("common.js", "layers.js", "map.js", "marks.js", "chart.js", "place.j
 """They are joined into one, in this order."""
 
 
-def render_report(
-    rows: list[SummaryRow],
-    results: Iterable[xr.Dataset],
-    series_of: Callable[[str], xr.Dataset | None] = lambda _: None,
-) -> str:
-    """Return the page.
-
-    `results` are those of the rows that have a statement, in order, and are read one at a time.
-    `series_of` takes their names.
-    """
+def render_report(rows: list[SummaryRow], results: Iterable[Result]) -> str:
+    """Return the page. `results` are those of the rows with a statement, read one at a time."""
     statements = [row.statement for row in rows if row.statement]
     labels = short_labels([statement.subject for statement in statements])
     sections: list[dict[str, Any]] = []
@@ -63,9 +54,9 @@ def render_report(
     for label, statement, result in zip(labels, statements, results, strict=True):
         share, view = bytes_left // (len(statements) - len(sections)), len(views)
         room = Room(share, {})
-        for suffix, seen, said, years in _ways_to_see(result, statement, series_of, share):
+        for suffix, seen, said in _ways_to_see(result, statement, share):
             room = Room(room.left, {})
-            views.append(view_of(seen, said, years, room) | {"label": label + suffix, "of": view})
+            views.append(view_of(seen, said, room) | {"label": label + suffix, "of": view})
         bytes_left -= share - room.left
         shown = view if len(views) > view else None
         sections.append(_section(result, statement) | {"label": label, "view": shown})
@@ -94,47 +85,36 @@ def render_report(
 
 
 def _ways_to_see(
-    result: xr.Dataset,
-    statement: Statement,
-    series_of: Callable[[str], xr.Dataset | None],
-    share: int,
-) -> Iterator[tuple[str, xr.Dataset, Statement, xr.Dataset | None]]:
+    result: Result, statement: Statement, share: int
+) -> Iterator[tuple[str, Result, Statement]]:
     """An ensemble comes first, and then its members, if their maps fit in the result's bytes."""
-    if not has_view(as_ensemble(result)):
+    if not has_view(result):
         return
-    years = series_of(result.attrs["scenario"])
-    if statement.votes is None:
-        yield "", result, statement, years
-        return
-    yield (
-        "",
-        as_ensemble(result),
-        statement,
-        None if years is None else ensemble_years(result, years),
-    )
-    if has_view(result) and _LEAST_BYTES * result["status"].size < share:
-        members = as_members(result)
-        yield ", each member", members, statement_of(members), years
+    yield "", result, statement
+    members = result.members
+    if members and has_view(members) and _LEAST_BYTES * members.places.size < share:
+        yield ", each member", members, statement_of(members)
 
 
-def _section(result: xr.Dataset, statement: Statement) -> dict[str, Any]:
+def _section(result: Result, statement: Statement) -> dict[str, Any]:
+    attrs = attributes_of(result.about)
     return {
         "heading": sentences.heading(statement),
         "paragraphs": sentences.paragraphs(statement),
-        "warnings": [note.text for note in notes_of(result.attrs) if not note.is_caveat],
-        "provenance": {key: result.attrs[key] for key in _PROVENANCE if key in result.attrs},
+        "warnings": [note.text for note in result.notes if not note.is_caveat],
+        "provenance": {key: attrs[key] for key in _PROVENANCE if key in attrs},
     }
 
 
 def _findings(statements: list[Statement]) -> Table:
-    """The doubts of a single result are on the screen already. Of several, only one's are."""
+    """The caveats of a single result are on the screen already. Of several, only one's are."""
     by_place = sum(len(statement.places) for statement in statements) <= MOST_ROWS
-    table = findings_table(rows_of(statements, by_place))
-    repeated = list(shared_doubts(statements)) if len(statements) == 1 else []
-    notes = [note for note in table.notes if note not in repeated]
-    if not by_place:
-        notes.append("For a row for each area or gauge, use climrank table.")
-    return replace(table, notes=notes)
+    table = findings_table(rows_of(statements, by_place), with_caveats=len(statements) > 1)
+    if by_place:
+        return table
+    return replace(
+        table, notes=[*table.notes, "For a row for each area or gauge, use climrank table."]
+    )
 
 
 def _said_once(sections: list[dict[str, Any]]) -> list[str]:

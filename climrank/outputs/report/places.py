@@ -1,113 +1,96 @@
-"""What the page says of a place that is clicked."""
+"""What the page says of a place that is clicked. `rows` are the places in the page's order."""
+
+from functools import partial
 
 import numpy as np
-import xarray as xr
 
-from climrank.cf.geometry import Geometry
-from climrank.core.arrays import Array, Floats
-from climrank.core.schema import VARIABLES
-from climrank.outputs.decisions import Outcome, effect_names, outcomes
-from climrank.outputs.report.layers import signed
+from climrank.core.arrays import Ints
+from climrank.outputs.decisions import RESTS_ON_DOUBT
 from climrank.outputs.report.packing import ABSENT, Arrays, packed, packed_texts, worded
-from climrank.outputs.statement import sizes
-from climrank.outputs.statement.doubted_years import RESTS_ON_DOUBT, kinds_in_words, rests_on_doubt
 from climrank.outputs.statement.record import Statement
 from climrank.outputs.statement.untested import reasons
-from climrank.outputs.wording import p_equals, percent, position
+from climrank.outputs.wording import p_equals, percent, signed
+from climrank.result.columns import flags_in_words, listed_variables
+from climrank.result.measures import SEN_SLOPE, STEP
+from climrank.result.model import Outcome, Result
 
 _SINGLE_PRECISION_FROM = 5_000
 """Series. Only the least p-values lose by it."""
 
-
-def only_position(geometry: Geometry) -> str:
-    """Say where a single place lies, since it gets no map."""
-    lat, lon = geometry.lat.flat[0], geometry.lon.flat[0]
-    return position(lat, lon) if geometry.lat.size == 1 and np.isfinite(lat + lon) else ""
+_signed_percent = partial(percent, signed=True)
 
 
-def verdicts(result: xr.Dataset, statement: Statement, geometry: Geometry) -> Arrays:
+def verdicts(result: Result, statement: Statement, rows: Ints) -> Arrays:
     """Yield, for each place, why it was not tested, or why its evidence makes no finding.
 
-    Its doubts are worded here without their years, for a page that has no room for the series.
+    Its flags are worded here without their years, for a page that has no room for the series.
     """
     why = reasons(result)
     for reason in statement.untested:
         why[why == reason] = f"No finding can be made: {reason}."
     if statement.test != "paper":
-        _, low, high, _, p_value = sizes.estimates(result, statement.test).T
-        is_unchanged = np.ravel(outcomes(result, statement.test)) == Outcome.NOT_REJECTED
-        level = statement.found.level
-        why[is_unchanged & ((low > 0) | (high < 0))] = (
+        slopes, level = result.slopes(statement.test), statement.found.level
+        is_unchanged = result.outcomes(statement.test) == Outcome.NOT_REJECTED
+        why[is_unchanged & ((slopes.low > 0) | (slopes.high < 0))] = (
             "The interval leaves out zero, but it is for this place alone, and is not the test."
         )
-        why[is_unchanged & (p_value <= level)] = (
+        why[is_unchanged & (slopes.p_value <= level)] = (
             f"The p-value is small, but among {statement.found.tested:,} {statement.noun} some "
             f"are small by chance. It does not pass the false discovery rate of {100 * level:g}%."
         )
-    order = _arranged(result, geometry, np.arange(why.size)).astype(int)
-    yield "why", packed_texts(why[order])
+    yield "why", packed_texts(why[rows])
     if statement.n_resting_on_doubt:
-        verdict = np.where(rests_on_doubt(result), f"Trend that {RESTS_ON_DOUBT}", "")
-        yield "verdict finding", packed_texts(verdict[order])
-    if "doubt" in result:
-        kinds = np.ravel(kinds_in_words(result["doubt"]))
+        verdict = np.where(result.rests_on_flagged_years, f"Trend that {RESTS_ON_DOUBT}", "")
+        yield "verdict finding", packed_texts(verdict[rows])
+    if result.quality:
+        kinds = flags_in_words(result.quality.flags)
         kinds[kinds != ""] = "Doubted: " + kinds[kinds != ""] + "."
-        yield "doubts", packed_texts(kinds[order])
+        yield "doubts", packed_texts(kinds[rows])
 
 
-def estimates(result: xr.Dataset, statement: Statement, geometry: Geometry) -> Arrays:
-    order = _arranged(result, geometry, np.arange(result["status"].size)).astype(int)
-    for test, name in (("paper", "p_value"), ("mann-kendall", "mk_p_value")):
-        if name in result:
-            yield f"p {test}", worded(geometry.arrange(result[name]), p_equals)
+def estimates(result: Result, statement: Statement, rows: Ints) -> Arrays:
+    for test in ("paper", "mann-kendall"):
+        if test in result.tests:
+            yield f"p {test}", worded(result.tests[test].p_value[rows], p_equals)
+    slopes = result.slopes(statement.test)
     if votes := statement.votes:
-        signs = map(votes.signs_at, range(order.size), np.ravel(result["finding_slope"]))
+        signs = (votes.signs_at(row, slopes.value[row]) for row in rows.tolist())
         said = [text and f"The slope is {text}." for text in signs]
-        yield "votes", packed_texts(np.array(said, object)[order])
+        yield "votes", packed_texts(np.array(said, object))
     if change := statement.between_periods:
+        pairs = zip(
+            change.places.low[rows].tolist(), change.places.high[rows].tolist(), strict=True
+        )
         limits = [
-            "" if np.isnan(low) else f"{signed(low)} to {signed(high)}"
-            for low, high in change.places[:, 1:3].tolist()
+            "" if np.isnan(low) else f"{signed(low)} to {signed(high)}" for low, high in pairs
         ]
-        yield "limits change", packed_texts(np.array(limits, object)[order])
-    if statement.mann_kendall and "mk_s" in result:
-        slope = sizes.estimates(result, "mann-kendall")[:, 0]
-        yield "sen", worded(_arranged(result, geometry, slope), signed)
+        yield "limits change", packed_texts(np.array(limits, object))
+    if statement.mann_kendall and SEN_SLOPE in result.local:
+        yield "sen", worded(result.sizes(SEN_SLOPE).value[rows], signed)
     if statement.test == "paper":
         return
-    _, low, high, share, p_value = sizes.estimates(result, statement.test).T
-    for name, values, spell in (
-        (f"p {statement.test}", p_value, p_equals),
-        ("low", low, signed),
-        ("high", high, signed),
-        ("percent", share, _signed_percent),
-    ):
-        yield name, worded(_arranged(result, geometry, values), spell)
-    if "step_size" in result:
-        size, (factor, _) = result["step_size"], sizes.series_scale(result)
-        in_percent = sizes.as_percent(result, size)
-        yield "stepYear", worded(geometry.arrange(result["step_year"]), "{:.0f}".format)
-        yield "stepSize", worded(geometry.arrange(factor * size), signed)
-        yield "stepPercent", worded(geometry.arrange(in_percent), _signed_percent)
+    yield f"p {statement.test}", worded(slopes.p_value[rows], p_equals)
+    yield "low", worded(slopes.low[rows], signed)
+    yield "high", worded(slopes.high[rows], signed)
+    yield "percent", worded(slopes.percent[rows], _signed_percent)
+    if result.finding and STEP in result.local:
+        steps = result.sizes(STEP)
+        yield "stepYear", worded(result.finding.step_year[rows], "{:.0f}".format)
+        yield "stepSize", worded(steps.value[rows], signed)
+        yield "stepPercent", worded(steps.percent[rows], _signed_percent)
 
 
-def all_values(result: xr.Dataset, geometry: Geometry) -> Arrays:
-    """Yield the result's variables as they are stored."""
-    listed = [v for v in VARIABLES.values() if v.shown and v.name in result]
-    for name in (variable.name for variable in listed if variable.flags):
-        attrs, stored = result[name].attrs, geometry.arrange(result[name])
-        positions = np.searchsorted(attrs["flag_values"], np.nan_to_num(stored, nan=ABSENT))
-        yield f"value {name}", packed(positions, "u1") | {"words": attrs["flag_meanings"].split()}
-    floats = "f4" if result["status"].size >= _SINGLE_PRECISION_FROM else "f8"
-    for name in [v.name for v in listed if not v.flags] + effect_names(result):
-        units = {"units": result[name].attrs.get("units", "1")}
-        yield f"value {name}", packed(geometry.arrange(result[name]), floats) | units
-
-
-def _signed_percent(value: float) -> str:
-    return percent(value, signed=True)
-
-
-def _arranged(result: xr.Dataset, geometry: Geometry, flat: Array) -> Floats:
-    status = result["status"]
-    return geometry.arrange(status.copy(data=flat.reshape(status.shape)))
+def all_values(result: Result, rows: Ints) -> Arrays:
+    """Yield the result's variables as they are stored, the flags first."""
+    floats = "f4" if result.places.size >= _SINGLE_PRECISION_FROM else "f8"
+    listed = listed_variables(result)
+    for name in sorted(listed, key=lambda name: "flag_values" not in listed[name].attrs):
+        attrs, values = listed[name].attrs, np.ravel(listed[name]).astype(float)[rows]
+        if "flag_values" in attrs:
+            positions = np.searchsorted(attrs["flag_values"], np.nan_to_num(values, nan=ABSENT))
+            yield (
+                f"value {name}",
+                packed(positions, "u1") | {"words": attrs["flag_meanings"].split()},
+            )
+        else:
+            yield f"value {name}", packed(values, floats) | {"units": attrs.get("units", "1")}

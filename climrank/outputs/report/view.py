@@ -4,92 +4,81 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from climrank.cf.axes import lat_lon
-from climrank.cf.geometry import Geometry
-from climrank.outputs.report import places, series
+from climrank.cf.members import labels_along
+from climrank.cf.places import Places
+from climrank.outputs.report import layers, places, series
 from climrank.outputs.report.geography import map_of
-from climrank.outputs.report.layers import answer_layers, further_layers
 from climrank.outputs.report.packing import Room
 from climrank.outputs.statement.record import Statement
-from climrank.outputs.statement.where import spoken_names
+from climrank.outputs.wording import position
+from climrank.result.model import Result
 
 _MOST_WITHOUT_MAP = 500
 """Series with no latitude and longitude are chosen from a list, which must stay short."""
-_NOWHERE = Geometry("points", (), {}, np.full(1, np.nan), np.full(1, np.nan))
 
 
-def has_view(result: xr.Dataset) -> bool:
-    return lat_lon(result) is not None or result["status"].size <= _MOST_WITHOUT_MAP
+def has_view(result: Result) -> bool:
+    return result.places.has_map or result.places.size <= _MOST_WITHOUT_MAP
 
 
-def view_of(
-    result: xr.Dataset, statement: Statement, stored_years: xr.Dataset | None, room: Room
-) -> dict[str, Any]:
+def view_of(result: Result, statement: Statement, room: Room) -> dict[str, Any]:
     """The maps of the answers go in whatever their size; the rest only if there is room."""
-    geometry = _NOWHERE if lat_lon(result) is None else Geometry.of(result)
-    where, arrays = ({"extent": None}, {}) if geometry.lat.size == 1 else map_of(geometry)
-    layers, further = answer_layers(result, statement), further_layers(result)
-    years = series.Years.of(result, stored_years, geometry)
+    own, years = result.places, result.years
+    size = own.one_map.size if own.has_map else 1
+    rows = own.map_rows.ravel() if own.has_map else np.arange(own.size)
+    where, arrays = ({"extent": None}, {}) if size == 1 else map_of(own.geometry)
+    shown, further = layers.answer_layers(result, statement), layers.further_layers(result)
     room.take(arrays.items())
-    room.take(places.verdicts(result, statement, geometry))
-    room.take(pair for layer in layers for pair in layer.arrays(geometry))
-    room.take(years.of_region(result, statement) if years else [])
+    room.take(places.verdicts(result, statement, rows))
+    room.take(pair for layer in shown for pair in layers.arrays(layer, rows))
+    room.take(series.of_region(result, statement) if years else [])
 
     left_out = []
-    if not (has_room := room.offer(places.estimates(result, statement, geometry))):
+    if not (has_room := room.offer(places.estimates(result, statement, rows))):
         left_out.append("intervals, percentages, p-values and steps")
-    if has_room and room.offer(pair for layer in further for pair in layer.arrays(geometry)):
-        layers += further
+    if has_room and room.offer(pair for layer in further for pair in layers.arrays(layer, rows)):
+        shown += further
     elif further:
         left_out.append("maps of effects and breaks")
-    fits = has_room and years is not None and years.least_bytes < room.left
-    if years and not (fits and room.offer(years.of_places(result, statement))):
-        left_out.append("yearly series")
-    if not (has_room and room.offer(places.all_values(result, geometry))):
+    if years:
+        fits = has_room and series.least_bytes(result, years) < room.left
+        if not (fits and room.offer(series.of_places(result, years, statement, rows))):
+            left_out.append("yearly series")
+    if not (has_room and room.offer(places.all_values(result, rows))):
         left_out.append("the list of all values")
 
+    notes = ["" if years else series.why_none(result), _left_out(left_out, statement)]
     return where | {
         "synthetic": statement.synthetic,
-        "size": geometry.lat.size,
-        "names": geometry.labels and spoken_names(result),
-        "position": places.only_position(geometry),
-        "members": _members(result, geometry),
-        "layers": [layer.described() for layer in layers],
+        "size": size,
+        "names": own.names if own.has_map else None,
+        # A single place gets no map.
+        "position": position(*own.position[:, 0]) if size == 1 and own.is_placed[0] else "",
+        "members": _members(own),
+        "layers": [layers.described(layer, statement) for layer in shown],
         "units": statement.units,
         "slopeUnits": f"{statement.units} per decade".strip(),
         "confidence": f"{100 * statement.confidence:g}%",
-        "series": years and years.described(result, statement),
-        "note": " ".join(
-            filter(
-                None,
-                ["" if years else series.why_none(result), _left_out(left_out, result, statement)],
-            )
-        ),
+        "series": years and series.described(result, years, statement),
+        "note": " ".join(filter(None, notes)),
         "arrays": room.arrays,
     }
 
 
-def _left_out(parts: list[str], result: xr.Dataset, statement: Statement) -> str:
+def _left_out(parts: list[str], statement: Statement) -> str:
     if not parts:
         return ""
     return (
         f"To keep this page small, these are left out for single {statement.noun}: "
-        f"{'; '.join(parts)}. They are in {result.attrs['scenario']}.nc. Draw one place with "
+        f"{'; '.join(parts)}. They are in {statement.subject.scenario}.nc. Draw one place with "
         "climrank plot --kind gridpoint --at LON,LAT, or run a smaller --region."
     )
 
 
-def _members(result: xr.Dataset, geometry: Geometry) -> list[str]:
-    if geometry is _NOWHERE and (names := spoken_names(result)):
-        return names
-    dims = geometry.extra_dims(result["status"])
-    labels = [[f"{dim} {label}" for label in _labels(result, dim)] for dim in dims]
+def _members(own: Places) -> list[str]:
+    if not own.has_map and own.names:
+        return own.names
+    dims = own.geometry.extra_dims(own.grid) if own.has_map else own.grid.dims
+    labels = [[f"{dim} {label}" for label in labels_along(own.grid, dim, first=0)] for dim in dims]
     return [", ".join(parts) for parts in product(*labels)]
-
-
-def _labels(result: xr.Dataset, dim: Any) -> list[Any]:
-    named = [c for c in result.coords.values() if c.dims == (dim,) and c.dtype.kind in "OU"]
-    distinct = [c for c in named if len(set(c.to_numpy())) == c.size]
-    return list((distinct or [result[dim]])[0].to_numpy())

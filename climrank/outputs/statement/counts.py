@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
-from climrank.cf.geometry import Geometry
 from climrank.core.schema import TestName
-from climrank.outputs.decisions import Outcome, outcomes, significance_level
+from climrank.result.model import Outcome, Result
 
 
 @dataclass(frozen=True)
@@ -22,17 +20,20 @@ class Counts:
     abrupt: int = 0
 
     @classmethod
-    def of(cls, result: xr.Dataset, test: TestName, geometry: Geometry | None) -> "Counts":
-        found = outcomes(result, test)
-        count = {outcome: int((found == outcome).sum()) for outcome in Outcome}
-        any_tested = sum(count.values()) > count[Outcome.NOT_TESTED]
+    def of(cls, result: Result, test: TestName) -> "Counts":
+        kinds, places, area_share = result.outcomes(test), result.places, None
+        is_rejected = np.isin(kinds, [Outcome.RISING, Outcome.FALLING])
+        is_tested = is_rejected | np.isin(kinds, [Outcome.NOT_REJECTED, Outcome.ABRUPT])
+        if is_tested.any() and places.has_map and places.geometry.kind != "points":
+            area_share = float(places.areas[is_rejected].sum() / places.areas[is_tested].sum())
+        count = {outcome: int(np.count_nonzero(kinds == outcome)) for outcome in Outcome}
         return cls(
             rising=count[Outcome.RISING],
             falling=count[Outcome.FALLING],
             not_rejected=count[Outcome.NOT_REJECTED],
             not_tested=count[Outcome.NOT_TESTED],
-            area_share=_area_share(found, geometry) if geometry and any_tested else None,
-            level=significance_level(result, test),
+            area_share=area_share,
+            level=result.level(test),
             abrupt=count[Outcome.ABRUPT],
         )
 
@@ -47,12 +48,3 @@ class Counts:
     @property
     def tested(self) -> int:
         return self.changed + self.not_rejected
-
-
-def _area_share(found: xr.DataArray, geometry: Geometry) -> float | None:
-    if (areas := geometry.areas()) is None:
-        return None
-    members = geometry.arrange(found)
-    is_rejected = np.isin(members, [Outcome.RISING, Outcome.FALLING])
-    is_tested = is_rejected | np.isin(members, [Outcome.NOT_REJECTED, Outcome.ABRUPT])
-    return float((areas * is_rejected).sum() / (areas * is_tested).sum())

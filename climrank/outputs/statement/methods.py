@@ -2,34 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import xarray as xr
-
-from climrank.core.options import MISSING_IN_A_MONTH, MISSING_IN_A_YEAR
-from climrank.core.schema import Shape
-from climrank.outputs.decisions import reported_test
-from climrank.outputs.ensemble import as_ensemble
-from climrank.outputs.statement.comparison import LEAST_OF_A_YEAR, Compared
-from climrank.outputs.statement.doubted_years import flagged_and_kept
+from climrank.core.options import MISSING_IN_A_MONTH, MISSING_IN_A_YEAR, TrendOptions
+from climrank.core.schema import DEFAULT_WET_THRESHOLD, Shape
+from climrank.outputs.statement.comparison import LEAST_OF_A_YEAR
 from climrank.outputs.statement.projection import (
-    Votes,
+    Signs,
     on_the_change,
     on_the_ensemble,
     on_the_slow_series,
 )
-from climrank.outputs.statement.sizes import confidence
 from climrank.outputs.statement.subject import Subject, short_labels
-from climrank.outputs.store import is_synthetic, recorded
-from climrank.outputs.wording import (
-    PAPER,
-    PLAIN_AGGREGATES,
-    SYNTHETIC_NOTE,
-    counts_wet_days,
-    covariate_names,
-    joined,
-    wet_threshold,
-)
+from climrank.outputs.wording import PAPER, SYNTHETIC_NOTE, covariate_names, joined
+from climrank.result.about import About, Compared
+from climrank.result.model import Result
+from climrank.result.parts import Finding
+from climrank.result.quality import Flags, flags_of
 
 _REFERENCES = {
     "Alexandersson": "Alexandersson, H. (1986). A homogeneity test applied to precipitation data. "
@@ -63,28 +51,27 @@ class Methods:
     """They do not name the series, so that several results can share them."""
 
     @classmethod
-    def of(cls, result: xr.Dataset) -> "Methods":
-        view = as_ensemble(result)
-        options, subject = recorded(result, "options", {}), Subject.of(view)
-        has_finding = reported_test(result) == "finding" and "finding_slope" in result
-        sentences = [SYNTHETIC_NOTE] if is_synthetic(result) else []
-        compared = subject.compared
-        sentences += _on_the_records(compared) if compared else _on_the_series(options)
+    def of(cls, result: Result, subject: Subject) -> "Methods":
+        about, options, runs = result.about, result.about.options, result.runs
+        has_finding = result.reported_test == "finding" and result.has_amounts
+        sentences = [SYNTHETIC_NOTE] if about.is_synthetic else []
+        compared = about.compared
+        sentences += _on_the_records(compared) if compared else _on_the_series(about)
         steps = "the common years" if compared else "its time steps"
-        sentences.append(f"A series needed {options['min_coverage']:.0%} of {steps}.")
-        if "doubt" in result:
-            sentences.append(_on_the_checks(result, options))
-        if "finding_gauges" in result:
+        sentences.append(f"A series needed {options.min_coverage:.0%} of {steps}.")
+        if flags := flags_of(runs):
+            sentences.append(_on_the_checks(flags, options))
+        if runs.finding and runs.finding.n_gauges is not None:
             sentences.append(_on_the_gauges(options))
         if has_finding:
-            sentences += _on_the_amounts(view, options, "variance_factor" in result)
-        elif reported_test(result) != "paper":
+            sentences += _on_the_amounts(result)
+        elif result.reported_test != "paper":
             sentences += _on_earlier_releases(result, options)
         sentences += _on_the_papers_test(result, options)
-        sentences += _on_the_covariates(result, options)
-        if "mann_kendall" in result.attrs:
-            sentences.append(f"We also ran Mann-Kendall's {result.attrs['mann_kendall']}.")
-        sentences.append(f"Computations used climrank {result.attrs['climrank_version']}.")
+        sentences += _on_the_covariates(about, options)
+        if about.mann_kendall:
+            sentences.append(f"We also ran Mann-Kendall's {about.mann_kendall}.")
+        sentences.append(f"Computations used climrank {about.version}.")
         series = subject.amounts if has_finding else subject.steps
         if compared:
             series = f"the difference {compared.difference} in {compared.amounts}"
@@ -111,18 +98,18 @@ def paragraph(methods: Sequence[Methods]) -> tuple[str, list[str]]:
     return text, sorted(cited)
 
 
-def _scores(options: dict[str, Any]) -> str:
-    form = " in their expected-value form" if options["score_form"] == "expected" else ""
-    return str(options["scores"]).replace("wilcoxon", "Wilcoxon") + f" scores{form}"
+def _scores(options: TrendOptions) -> str:
+    form = " in their expected-value form" if options.score_form == "expected" else ""
+    return str(options.scores).replace("wilcoxon", "Wilcoxon") + f" scores{form}"
 
 
-def _on_the_checks(result: xr.Dataset, options: dict[str, Any]) -> str:
+def _on_the_checks(flags: Flags, options: TrendOptions) -> str:
     against = ""
-    if result["n_neighbours"].any():
+    if flags.quality.n_neighbours.any():
         against = ", and for steps against neighbouring gauges (after Alexandersson 1986)"
-    fate = "kept" if options.get("keep_doubtful") else "left out of the test of yearly amounts"
-    outcomes = [f"doubted years were {fate}"] if result["doubted_years"].any() else []
-    if flagged_and_kept(result).any():
+    fate = "kept" if options.keep_doubtful else "left out of the test of yearly amounts"
+    outcomes = [f"doubted years were {fate}"] if flags.quality.n_years.any() else []
+    if flags.kept.any():
         outcomes.append("series that may differ from the others by climate were flagged and kept")
     outcome = ", and ".join(outcomes) or "none was found"
     return (
@@ -131,43 +118,46 @@ def _on_the_checks(result: xr.Dataset, options: dict[str, Any]) -> str:
     )
 
 
-def _on_the_gauges(options: dict[str, Any]) -> str:
-    fate = "kept" if options.get("keep_doubtful") else "left out"
+def _on_the_gauges(options: TrendOptions) -> str:
+    fate = "kept" if options.keep_doubtful else "left out"
     return (
         "An area's yearly value was the mean of its gauges' departures from their own levels, in "
         f"years with at least half of them. Years that quality control doubted were {fate}."
     )
 
 
-def _on_the_amounts(view: xr.Dataset, options: dict[str, Any], is_plain: bool) -> Iterator[str]:
-    """Release 0.3 had another finding, which is not `is_plain`."""
-    regressor = recorded(view, "against", {}).get("name", "time")
-    if votes := Votes.of(view):
-        indices = " and on the run's indices" * bool(covariate_names(view))
-        yield from on_the_ensemble(view, votes, regressor + indices, is_plain)
-        if view["finding"].count() > 1:
-            yield _on_the_fdr(options)
+def _on_the_amounts(result: Result) -> Iterator[str]:
+    assert result.finding is not None
+    about, confidence = result.about, f"{100 * result.finding.confidence:g}%"
+    regressor = about.against.name if about.against else "time"
+    if votes := Signs.of(result):
+        indices = " and on the run's indices" if about.indices else ""
+        yield from on_the_ensemble(about, votes, regressor + indices, confidence)
+        if result.n_tested > 1:
+            yield _on_the_fdr(about.options)
     else:
-        yield from _on_the_finding(view, options, regressor, is_plain)
-    yield from on_the_slow_series(view)
-    yield from on_the_change(view)
+        yield from _on_the_finding(result, result.finding, regressor, confidence)
+    yield from on_the_slow_series(about)
+    yield from on_the_change(result)
 
 
 def _on_the_finding(
-    result: xr.Dataset, options: dict[str, Any], regressor: str, is_plain: bool
+    result: Result, finding: Finding, regressor: str, confidence: str
 ) -> Iterator[str]:
-    indices = " and on the scores of the indices" * bool(covariate_names(result))
+    """Release 0.3 had another finding, which is not the plain one."""
+    about, options, is_plain = result.about, result.about.options, result.about.release >= (0, 4)
+    indices = " and on the scores of the indices" if about.indices else ""
     yield (
         f"Each series' yearly values were replaced by their ranks' {_scores(options)}, and "
         f"regressed on {regressor}{indices}."
     )
-    yield from _on_the_noise(result) if is_plain else _on_the_noise_of_0_3(result)
+    yield from _on_the_noise(finding) if is_plain else _on_the_noise_of_0_3(finding, about)
     yield (
-        f"Slopes and their {100 * confidence(result, 'finding'):g}% intervals came from inverting "
+        f"Slopes and their {confidence} intervals came from inverting "
         "that test (Hodges and Lehmann 1963). Changes that a single step fitted better were "
         "reported apart, as abrupt."
     )
-    if result["finding"].count() > 1:
+    if result.n_tested > 1:
         yield _on_the_fdr(options)
         yield (
             "Field significance came from an F test of all the trends, with the degrees of freedom "
@@ -178,8 +168,8 @@ def _on_the_finding(
         )
 
 
-def _on_the_noise(result: xr.Dataset) -> Iterator[str]:
-    pooled = "pooled over all series" if result["finding_series"] > 1 else "of the residuals"
+def _on_the_noise(finding: Finding) -> Iterator[str]:
+    pooled = "pooled over all series" if finding.n_pooled > 1 else "of the residuals"
     yield (
         "To allow for persistence, the slope's variance was multiplied by a factor, as with an "
         "effective sample size (Santer et al. 2008). It was averaged over models of white noise "
@@ -188,13 +178,13 @@ def _on_the_noise(result: xr.Dataset) -> Iterator[str]:
         "doubt about that factor (Satterthwaite 1946)."
     )
     yield (
-        f"This test needed {result['finding_min_years']:.0f} years that were at least half "
+        f"This test needed {finding.min_years:.0f} years that were at least half "
         "complete, and left out any that the period's ends cut."
     )
 
 
-def _on_the_noise_of_0_3(result: xr.Dataset) -> Iterator[str]:
-    if not result["finding_series"] > 0:
+def _on_the_noise_of_0_3(finding: Finding, about: About) -> Iterator[str]:
+    if not finding.n_pooled > 0:
         yield (
             "To allow for persistence, only low-frequency cosine projections were used (after "
             "Lazarus et al. 2018), and the trend was tested with Student's t."
@@ -205,67 +195,67 @@ def _on_the_noise_of_0_3(result: xr.Dataset) -> Iterator[str]:
         "(white, autoregressive, long-memory and quasi-periodic), whose shares were learned "
         "from all the series, and its coefficient was tested with Student's t."
     )
-    if "against" not in result.attrs:
+    if about.against is None:
         yield (
             "The course of the change (straight, late, early, midway or a step) was chosen for "
             "all series together, by penalised likelihood."
         )
-    if result["finding_shape"] != Shape.STRAIGHT:
+    if finding.shape != Shape.STRAIGHT:
         yield "It was not straight, so slopes are mean rates over the record."
 
 
-def _on_the_fdr(options: dict[str, Any]) -> str:
+def _on_the_fdr(options: TrendOptions) -> str:
     return (
-        f"The false discovery rate was held at {options['fdr_level']:g} (Benjamini and Hochberg "
+        f"The false discovery rate was held at {options.fdr_level:g} (Benjamini and Hochberg "
         "1995; Wilks 2016)."
     )
 
 
-def _on_earlier_releases(result: xr.Dataset, options: dict[str, Any]) -> Iterator[str]:
+def _on_earlier_releases(result: Result, options: TrendOptions) -> Iterator[str]:
     yield (
         f"To allow for persistence and seasons, we removed the seasonal means of the "
         f"{_scores(options)}, projected their yearly sums on low-frequency cosines (after "
         "Lazarus et al. 2018), and tested the trend in those projections with Student's t. "
         "The same regression on the "
-        f"values gave the slope and its {100 * options['confidence']:g}% interval."
+        f"values gave the slope and its {100 * options.confidence:g}% interval."
     )
-    if result.get("pooled_series", 0) > 0:
+    if result.robust and result.robust.n_pooled > 0:
         yield (
             "For the trends that we report, each series was tested under noise models from white "
             "to long memory, weighted by their fit to it and their shares among all the series."
         )
     yield _on_the_fdr(options)
-    if "finding" in result:
+    if result.finding:
         yield "Trends that a step in the record could explain were set apart."
 
 
-def _on_the_papers_test(result: xr.Dataset, options: dict[str, Any]) -> Iterator[str]:
-    analysis = "covariance" if covariate_names(result) else "variance"
+def _on_the_papers_test(result: Result, options: TrendOptions) -> Iterator[str]:
+    analysis = "covariance" if result.about.indices else "variance"
     p_values = {
         "asymptotic": "asymptotic p-values",
         "exact": "p-values from all permutations",
-        "permutation": f"p-values from {options['n_resamples']:,} random permutations",
-        "bootstrap": f"p-values from {options['n_resamples']:,} bootstrap samples",
-    }[options["method"]]
-    lead = "We" if reported_test(result) == "paper" else "For comparison, we"
+        "permutation": f"p-values from {options.n_resamples:,} random permutations",
+        "bootstrap": f"p-values from {options.n_resamples:,} bootstrap samples",
+    }[options.method]
+    lead = "We" if result.reported_test == "paper" else "For comparison, we"
     yield (
         f"{lead} applied the rank analysis of {analysis} of {PAPER} to the time steps, with "
-        f"{_scores(options)} and {p_values}, at the level {options['alpha']:g}. It assumes "
+        f"{_scores(options)} and {p_values}, at the level {options.alpha:g}. It assumes "
         "exchangeable time steps, and does not allow for persistence."
     )
 
 
-def _on_the_covariates(result: xr.Dataset, options: dict[str, Any]) -> Iterator[str]:
-    if not covariate_names(result):
+def _on_the_covariates(about: About, options: TrendOptions) -> Iterator[str]:
+    if not about.indices:
         return
-    lead = f", leading by {options['lag']} months" if options["lag"] else ""
-    yield f"The tests were adjusted for {covariate_names(result)}{lead}."
-    if options["covariate_scores"]:
-        yield f"The covariates had {options['covariate_scores']} scores."
-    if options["covariate_degree"] > 1:
+    lead = f", leading by {options.lag} months" if options.lag else ""
+    yield f"The tests were adjusted for {covariate_names(about)}{lead}."
+    if options.covariate_scores:
+        yield f"The covariates had {options.covariate_scores} scores."
+    if options.covariate_degree > 1:
         yield (
             "The adjustment used Legendre polynomials of their ranks up to degree "
-            f"{options['covariate_degree']}."
+            f"{options.covariate_degree}."
         )
 
 
@@ -279,13 +269,14 @@ def _on_the_records(compared: Compared) -> Iterator[str]:
     )
 
 
-def _on_the_series(options: dict[str, Any]) -> Iterator[str]:
-    if options["wet_threshold"] is not None or counts_wet_days(options):
-        yield f"Days with under {wet_threshold(options):g} mm counted as dry."
-    if not options["resample"]:
+def _on_the_series(about: About) -> Iterator[str]:
+    wet, max_missing = about.options.wet_threshold, about.options.max_missing
+    if wet is not None or about.aggregate == "wetdays":
+        least = DEFAULT_WET_THRESHOLD if wet is None else wet
+        yield f"Days with under {least:g} mm counted as dry."
+    if not about.frequency:
         return
-    max_missing = options.get("max_missing")
-    is_etccdi = options["resample"].partition("-")[2] not in PLAIN_AGGREGATES
+    is_etccdi = about.aggregate not in ("mean", "total", "max", "wetdays")
     if is_etccdi:
         yield "The measures of extremes follow the definitions of the ETCCDI, as in Climpact."
     if is_etccdi and max_missing is None:

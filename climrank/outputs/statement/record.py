@@ -1,29 +1,24 @@
-"""The statement: the counts, sizes, places and doubts of one result."""
+"""The statement: the counts, sizes, places and caveats of one result."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
-from climrank.cf.axes import lat_lon
-from climrank.cf.geometry import Geometry
 from climrank.core.arrays import Array, Floats, Mask
+from climrank.core.notes import Code, Note
 from climrank.core.schema import TESTS, Shape, TestName
-from climrank.outputs.decisions import Outcome, outcomes, ran_anywhere, reported_test
-from climrank.outputs.ensemble import as_ensemble
-from climrank.outputs.statement import sizes
+from climrank.outputs.statement.caveats import caveats
 from climrank.outputs.statement.counts import Counts
-from climrank.outputs.statement.doubted_years import n_left_out, rests_on_doubt
-from climrank.outputs.statement.doubts import difference, doubts
+from climrank.outputs.statement.difference import difference
 from climrank.outputs.statement.methods import Methods
-from climrank.outputs.statement.projection import PeriodChange, Votes
-from climrank.outputs.statement.sizes import Estimate
+from climrank.outputs.statement.projection import PeriodChange, Signs
 from climrank.outputs.statement.subject import Subject
-from climrank.outputs.statement.untested import reasons
-from climrank.outputs.statement.where import located, places_noun, spoken_names
-from climrank.outputs.store import is_synthetic
+from climrank.outputs.statement.untested import no_data, reasons
+from climrank.outputs.statement.where import located
+from climrank.outputs.wording import year_span
+from climrank.result.measures import DETECTABLE, STEP, TREND, Estimate, Size
+from climrank.result.model import Outcome, Result, slope_of
 
 _SHAPES = {
     Shape.LATE: "mostly after {year}",
@@ -37,8 +32,7 @@ _SHAPES = {
 class Step:
     year: int
     """The first after it."""
-    size: float
-    percent: float
+    size: Size
 
 
 @dataclass(frozen=True)
@@ -48,7 +42,7 @@ class Change:
     outcome: Outcome
     count: int
     where: str
-    estimate: Estimate
+    estimate: Size
     """Medians over these places."""
     step: Step | None = None
     """For abrupt changes of one sign: the commonest year, and the median size."""
@@ -60,10 +54,10 @@ class Place:
     name: str
     years: str
     outcome: Outcome
-    estimate: Estimate
+    estimate: Size
     step: Step | None
     untested: str
-    mann_kendall: Estimate | None
+    mann_kendall: Size | None
     years_left_out: int
     row: int
     """Among the result's series."""
@@ -93,174 +87,141 @@ class Statement:
     """Of the regional mean's change."""
     places: list[Place]
     """Named gauges or areas, or the only series; empty for a map."""
-    typical: Estimate
+    typical: Size
     """Medians over the tested places, as are the next two."""
-    detectable: tuple[float, float] | None
-    """In `slope_units`, and in percent."""
-    mann_kendall: Estimate | None
+    detectable: Size
+    mann_kendall: Size | None
     map_p_value: float
     coarser_grid: float
-    region: Estimate | None
+    region: Size | None
     region_years: str
     """Empty if they are the subject's."""
     untested: dict[str, int]
     """How many series have no finding, for each reason."""
-    doubts: list[str]
+    no_data: str
+    """Among those reasons, the one that goes without saying, as for the sea."""
+    caveats: list[Note]
     n_resting_on_doubt: int
     """How many of the abrupt changes are trends that rest on doubted years."""
     difference: str
     """Why the paper's test answers otherwise, if it does."""
     methods: Methods
-    votes: Votes | None
+    votes: Signs | None
     between_periods: PeriodChange | None
 
     @property
     def slope_units(self) -> str:
         return f"{self.units} {self.per}".strip()
 
+    def caveats_of(self, is_of_totals: bool) -> list[Note]:
+        """A break in dry or drizzly days casts no doubt on yearly totals."""
+        return [n for n in self.caveats if not (is_of_totals and n.code == Code.BREAK_IN_DAYS)]
 
-def statement_of(whole: xr.Dataset) -> Statement:
-    """It leads with the ensemble, if there is one. The other tests are then of its members."""
-    if whole.attrs.get("n_series", whole["status"].size) != whole["status"].size:
-        whole = _without_numbers_of_all(whole)
-    result = as_ensemble(whole)
-    test, votes = reported_test(result), Votes.of(result)
-    geometry = None if lat_lon(result) is None else Geometry.of(result)
-    ran: list[TestName] = [name for name in TESTS if name == "paper" or ran_anywhere(whole, name)]
-    counts = {name: Counts.of(whole, name, geometry) for name in ran}
-    found = Counts.of(result, test, geometry) if votes else counts[test]
-    why = reasons(result)
-    has_sizes = "mean" in result
-    kendall = sizes.estimates(whole, "mann-kendall") if has_sizes and "mk_s" in whole else None
-    kinds = np.ravel(outcomes(result, test))
+
+def statement_of(result: Result) -> Statement:
+    """For an ensemble, the named tests are counted over its members."""
+    about, runs, test, finding = result.about, result.runs, result.reported_test, result.finding
+    counts = {t: Counts.of(runs, t) for t in TESTS if t == "paper" or runs.ran_anywhere(t)}
+    found = Counts.of(result, test) if result.members else counts[test]
+    subject, votes, why = Subject.of(result), Signs.of(result), reasons(result)
+    kinds, slopes = result.outcomes(test), result.slopes(test)
     if test == "paper":  # which is no finding
         kinds = np.where(np.isnan(kinds), np.nan, Outcome.NOT_TESTED)
-    rows = np.full((kinds.size, 5), np.nan) if test == "paper" else sizes.estimates(result, test)
+        slopes = Estimate(np.full(len(kinds), np.nan))
     tested = ~np.isnan(kinds) & (kinds != Outcome.NOT_TESTED)
-    confidence = sizes.confidence(result, test) if tested.any() else np.nan
-    subject, has_step = Subject.of(result), ~np.isnan(_steps(result)[:, 0])
-    apart = np.where(has_step & (kinds != Outcome.ABRUPT), Outcome.ABRUPT, np.nan)
+    confidence = np.nan
+    if tested.any():
+        confidence = finding.confidence if finding else about.options.confidence
+    kendall = runs.slopes("mann-kendall") if runs.robust and "mann-kendall" in runs.tests else None
+    apart = np.where(
+        ~np.isnan(_step_years(result)) & (kinds != Outcome.ABRUPT), Outcome.ABRUPT, np.nan
+    )
+    region = result.regional_sizes(TREND).at(0)
+    has_region = finding is not None and not np.isnan(region.value)
+    region_years = year_span(finding.region_first_year, finding.region_last_year) if finding else ""
     return Statement(
         subject=subject,
-        synthetic=is_synthetic(result),
-        noun=places_noun(result),
+        synthetic=about.is_synthetic,
+        noun=result.places.noun,
         test=test,
         counts=counts,
         found=found,
-        per=sizes.per(result, test),
-        units=sizes.series_scale(result)[1] if has_sizes else "",
+        per=about.per(slope_of(test)),
+        units=about.units.shown if runs.robust else "",
         confidence=confidence,
-        changes=_changes(result, geometry, kinds, rows, tested),
-        steps_apart=_changes(result, geometry, apart, rows, tested),
-        shape=shape_in_words(result),
-        places=_places(result, kinds, rows, None if votes else kendall, why),
-        typical=sizes.median_estimate(rows[tested]),
-        detectable=_detectable(result),
-        mann_kendall=None if kendall is None else sizes.median_estimate(kendall),
-        map_p_value=float(result.get("map_p_value", np.nan)),
-        coarser_grid=float(result.get("coarser_grid", np.nan)),
-        region=sizes.region_estimate(result),
-        region_years=_region_years(result, subject),
+        changes=_changes(result, kinds, slopes, tested),
+        steps_apart=_changes(result, apart, slopes, tested),
+        shape=_shape(result, region),
+        places=_places(result, kinds, slopes, None if votes else kendall, why),
+        typical=slopes.median(tested),
+        detectable=result.sizes(DETECTABLE).median(),
+        mann_kendall=kendall.median() if kendall else None,
+        map_p_value=finding.field_p_value if finding else np.nan,
+        coarser_grid=finding.coarser_grid if finding else np.nan,
+        region=region if has_region else None,
+        region_years=region_years if has_region and region_years != subject.years else "",
         untested=dict(Counter(why[why != ""]).most_common()),
-        doubts=[
-            *doubts(whole, test, found, bool(votes)),
-            *(votes.doubts(confidence) if votes else ()),
-        ],
-        n_resting_on_doubt=int(rests_on_doubt(result).sum()),
-        difference="" if votes else difference(result, test, counts, subject.years_of_steps),
-        methods=Methods.of(whole),
+        no_data=no_data(about),
+        caveats=[*caveats(result, found), *(votes.caveats(confidence) if votes else ())],
+        n_resting_on_doubt=int(result.rests_on_flagged_years.sum()),
+        difference="" if votes else difference(result, counts, subject.years_of_steps),
+        methods=Methods.of(result, subject),
         votes=votes,
         between_periods=PeriodChange.of(result),
     )
 
 
-def _without_numbers_of_all(part: xr.Dataset) -> xr.Dataset:
-    """What was found for all series together says nothing of a selection from them."""
-    of_all = re.compile(r"(ensemble_)?region_(slope|p_value|change).*|map_p_value|coarser_grid")
-    return part.assign(
-        {k: v * np.nan for k, v in part.data_vars.items() if of_all.fullmatch(str(k))}
-    )
-
-
-def shape_in_words(result: xr.Dataset) -> str:
+def _shape(result: Result, region: Size) -> str:
     """Such as "mostly after 1995"; nothing for a line, or if the regional mean shows no change."""
-    shape = float(result.get("finding_shape", np.nan))
-    if shape not in _SHAPES or not result["region_p_value"] <= 1 - result["finding_confidence"]:
+    finding = result.finding
+    if not finding or finding.shape not in _SHAPES or not region.p_value <= 1 - finding.confidence:
         return ""
-    return _SHAPES[Shape(int(shape))].format(year=int(result["finding_shape_year"]))
+    return _SHAPES[Shape(int(finding.shape))].format(year=int(finding.shape_year))
 
 
-def _region_years(result: xr.Dataset, subject: Subject) -> str:
-    if "region_first_year" not in result or result["region_slope"].isnull():
-        return ""
-    years = f"{result['region_first_year']:.0f}–{result['region_last_year']:.0f}"
-    return "" if years == subject.years else years
+def _step_years(result: Result) -> Floats:
+    return result.finding.step_year if result.finding else np.full(result.places.size, np.nan)
 
 
-def _detectable(result: xr.Dataset) -> tuple[float, float] | None:
-    if "detectable_slope" not in result:
-        return None
-    slope, (factor, _) = result["detectable_slope"], sizes.series_scale(result)
-    percent = sizes.as_percent(result, slope)
-    return factor * sizes.median(np.ravel(slope)), sizes.median(np.ravel(percent))
-
-
-def _steps(result: xr.Dataset) -> Floats:
-    """Return a row for each series with the fields of `Step`."""
-    if "step_size" not in result:
-        return np.full((result["status"].size, 3), np.nan)
-    size, (factor, _) = result["step_size"], sizes.series_scale(result)
-    columns = (result["step_year"], factor * size, sizes.as_percent(result, size))
-    return np.stack([np.ravel(column) for column in columns], axis=1)
-
-
-def _changes(
-    result: xr.Dataset, geometry: Geometry | None, kinds: Floats, rows: Floats, tested: Mask
-) -> tuple[Change, ...]:
+def _changes(result: Result, kinds: Floats, slopes: Estimate, tested: Mask) -> tuple[Change, ...]:
     """The gradual changes, the commoner first, and then the abrupt ones."""
-    steps, is_abrupt = _steps(result), kinds == Outcome.ABRUPT
+    steps, years, is_abrupt = result.sizes(STEP), _step_years(result), kinds == Outcome.ABRUPT
     groups = [
         (Outcome.RISING, kinds == Outcome.RISING),
         (Outcome.FALLING, kinds == Outcome.FALLING),
-        (Outcome.ABRUPT, is_abrupt & (steps[:, 1] > 0)),
-        (Outcome.ABRUPT, is_abrupt & (steps[:, 1] <= 0)),
-        (Outcome.ABRUPT, is_abrupt & np.isnan(steps[:, 1])),  # a trend that rests on a doubt
+        (Outcome.ABRUPT, is_abrupt & (steps.value > 0)),
+        (Outcome.ABRUPT, is_abrupt & (steps.value <= 0)),
+        (Outcome.ABRUPT, is_abrupt & np.isnan(steps.value)),  # a trend that rests on flagged years
     ]
     changes = []
     for outcome, chosen in groups:
         if not chosen.any():
             continue
         step, n_in_that_year = None, 0
-        if outcome == Outcome.ABRUPT and not np.isnan(steps[chosen, 0]).any():
-            ((year, n_in_that_year),) = Counter(steps[chosen, 0]).most_common(1)
-            step = Step(int(year), sizes.median(steps[chosen, 1]), sizes.median(steps[chosen, 2]))
-        where, estimate = (
-            located(result, geometry, chosen, tested),
-            sizes.median_estimate(rows[chosen]),
-        )
-        changes.append(Change(outcome, int(chosen.sum()), where, estimate, step, n_in_that_year))
+        if outcome == Outcome.ABRUPT and not np.isnan(years[chosen]).any():
+            ((year, n_in_that_year),) = Counter(years[chosen]).most_common(1)
+            step = Step(int(year), steps.median(chosen))
+        where, size = located(result.places, chosen, tested), slopes.median(chosen)
+        changes.append(Change(outcome, int(chosen.sum()), where, size, step, n_in_that_year))
     return tuple(sorted(changes, key=lambda c: (c.outcome == Outcome.ABRUPT, -c.count)))
 
 
 def _places(
-    result: xr.Dataset, kinds: Floats, rows: Floats, kendall: Floats | None, why: Array
+    result: Result, kinds: Floats, slopes: Estimate, kendall: Estimate | None, why: Array
 ) -> list[Place]:
-    names = spoken_names(result) or ([""] if kinds.size == 1 else [])
-    steps = _steps(result) if names else np.empty(0)
-    left_out = n_left_out(result)
-    first, last = (
-        np.ravel(result.get(f"finding_{end}", result.get(end, kinds * np.nan)))
-        for end in ("first_year", "last_year")
-    )
+    if not (names := result.places.names or ([""] if kinds.size == 1 else [])):
+        return []
+    steps, step_years, left_out = result.sizes(STEP), _step_years(result), result.n_left_out
+    dated = result.finding if result.has_amounts else result.robust
     return [
         Place(
             name=name,
-            years="" if np.isnan(first[i]) else f"{first[i]:.0f}–{last[i]:.0f}",
+            years=year_span(dated.first_year[i], dated.last_year[i]) if dated else "",
             outcome=Outcome(int(kinds[i])),
-            estimate=Estimate(*rows[i].tolist()),
-            step=None if np.isnan(steps[i, 0]) else Step(int(steps[i, 0]), *steps[i, 1:].tolist()),
+            estimate=slopes.at(i),
+            step=None if np.isnan(step_years[i]) else Step(int(step_years[i]), steps.at(i)),
             untested=why[i],
-            mann_kendall=None if kendall is None else Estimate(*kendall[i].tolist()),
+            mann_kendall=kendall.at(i) if kendall else None,
             years_left_out=int(left_out[i]),
             row=i,
         )

@@ -4,20 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from climrank.cf.places import singular
 from climrank.core.arrays import Floats
 from climrank.core.errors import listed
-from climrank.outputs.decisions import Outcome
 from climrank.outputs.statement.projection import ROBUSTNESS_LABELS, PeriodChange
 from climrank.outputs.statement.record import Change, Statement, Step
-from climrank.outputs.statement.sizes import Estimate
-from climrank.outputs.statement.untested import NO_DATA
-from climrank.outputs.statement.where import singular
 from climrank.outputs.wording import SYNTHETIC_NOTE, capital, joined, number, p_equals, percent
+from climrank.result.measures import Size
+from climrank.result.model import Outcome
 
 _VERBS = {Outcome.RISING: "rises", Outcome.FALLING: "falls"}
 
 
 def heading(statement: Statement) -> str:
+    return ("SYNTHETIC DATA. " if statement.synthetic else "") + title(statement)
+
+
+def title(statement: Statement) -> str:
     """Such as "Yearly precipitation at Oxford, 1853–2020, adjusted for SOI"."""
     subject = statement.subject
     series = subject.steps if statement.test == "paper" else subject.amounts
@@ -26,8 +29,7 @@ def heading(statement: Statement) -> str:
     if len(named := tested or statement.places) == 1:
         (only,) = named
         place, years = f" at {only.name}" if only.name else "", only.years or years
-    mark = "SYNTHETIC DATA. " if statement.synthetic else ""
-    return f"{mark}{capital(series)}{place}{subject.runs}, {years}, {subject.adjustment}"
+    return f"{capital(series)}{place}{subject.in_runs}, {years}, {subject.adjustment}"
 
 
 def finding(statement: Statement) -> list[str]:
@@ -60,8 +62,9 @@ def untested(statement: Statement) -> list[str]:
     for reason, n in statement.untested.items():
         names = [place.name for place in statement.places if place.untested == reason]
         where = f" at {listed(names, 3) or _counted(n, statement.noun)}"
-        if statement.test == "paper" or names or not reason.endswith(NO_DATA):
-            sentences.append(f"Not tested{where * (len(statement.places) != 1)}: {reason}.")
+        where = "" if len(statement.places) == 1 else where
+        if statement.test == "paper" or names or reason != statement.no_data:
+            sentences.append(f"Not tested{where}: {reason}.")
     return sentences
 
 
@@ -69,10 +72,10 @@ def mann_kendall(statement: Statement) -> str:
     if (estimate := statement.mann_kendall) is None or "mann-kendall" not in statement.counts:
         return ""
     counts = statement.counts["mann-kendall"]
-    slope = f"{number(estimate.slope, True)} {statement.units}".strip() + " per decade"
+    slope = f"{number(estimate.value, True)} {statement.units}".strip() + " per decade"
     noun = "series" if statement.votes else statement.noun
     name = "Mann-Kendall"
-    if statement.subject.of_named_tests.years != statement.subject.years:
+    if statement.subject.has_other_years:
         name += f", on whole records within {statement.subject.years_of_steps}"
     if counts.tested == 1:
         slope += f" ({interval(estimate)})"
@@ -86,32 +89,34 @@ def mann_kendall(statement: Statement) -> str:
 
 def paragraphs(statement: Statement) -> list[str]:
     """All that is said of a result, after its heading."""
-    care = f"Take care: {' '.join(statement.doubts)}" if statement.doubts else ""
+    care = " ".join(note.text for note in statement.caveats)
+    care = f"Take care: {care}" if care else ""
     said = [" ".join(finding(statement)), care, statement.difference, mann_kendall(statement)]
     return list(filter(None, said))
 
 
-def caption(statement: Statement) -> str:
-    """For the picture of the finding."""
+def caption(statement: Statement, units: str = "") -> str:
+    """For the picture of the finding, in these units or else the usual ones."""
     note = f"{SYNTHETIC_NOTE} " if statement.synthetic else ""
-    what = heading(statement).removeprefix("SYNTHETIC DATA. ")
+    what = title(statement)
     level, found = f"{100 * statement.found.level:g}%", statement.found
     if statement.test == "paper":
         return (
             f"{note}{what}: where the rank test of Sen et al. (2013) rejects at the {level} level."
         )
     if len(statement.places) == 1:
-        what += ": each run and the mean" * bool(statement.votes)
+        what += ": each run and the mean" if statement.votes else ""
         return f"{note}{what}, with its trend and a {100 * statement.confidence:g}% interval."
     dots = f"Dots mark the {found.rejected:,} of {found.tested:,} {statement.noun} with"
     if not found.rejected:
         dots = f"None of the {found.tested:,} {statement.noun} has"
-    of_doubts = ", or one that rests on doubted years" * bool(statement.n_resting_on_doubt)
-    crosses = f" Crosses mark the {found.abrupt:,} with an abrupt change{of_doubts}."
-    crosses *= bool(found.abrupt)
+    crosses = ""
+    if found.abrupt:
+        of_doubts = ", or one that rests on doubted years" if statement.n_resting_on_doubt else ""
+        crosses = f" Crosses mark the {found.abrupt:,} with an abrupt change{of_doubts}."
     return (
-        f"{note}{what}: change in {statement.slope_units}. {dots} a significant gradual change, "
-        f"at a false discovery rate of {level}.{crosses}"
+        f"{note}{what}: change in {units or statement.slope_units}. {dots} a significant gradual "
+        f"change, at a false discovery rate of {level}.{crosses}"
     )
 
 
@@ -123,7 +128,7 @@ def caveat(statement: Statement) -> str:
     return f"Not the result to report: the finding has {found:,}, not {paper:,}."
 
 
-def interval(estimate: Estimate) -> str:
+def interval(estimate: Size) -> str:
     """Ranks cannot always bound a step."""
     limits = (estimate.low, estimate.high)
     return " to ".join("no limit" if np.isinf(limit) else number(limit, True) for limit in limits)
@@ -147,24 +152,24 @@ def _counted(n: int, noun: str) -> str:
     return f"{n:,} {singular(noun) if n == 1 else noun}"
 
 
-def _amount(value: float, share: float, units: str, signed: bool = False) -> str:
+def _amount(size: Size, units: str, signed: bool = False) -> str:
     """Such as "45 mm a year (5.2%)"."""
-    value, share = (value, share) if signed else (abs(value), abs(share))
+    value, share = (size.value, size.percent) if signed else (abs(size.value), abs(size.percent))
     in_percent = "" if np.isnan(share) else f" ({percent(share, signed)})"
     return f"{number(value, signed)} {units}".strip() + in_percent
 
 
-def _rate(statement: Statement, estimate: Estimate, signed: bool = False) -> str:
-    return f"{_amount(estimate.slope, estimate.percent, statement.units, signed)} {statement.per}"
+def _rate(statement: Statement, estimate: Size, signed: bool = False) -> str:
+    return f"{_amount(estimate, statement.units, signed)} {statement.per}"
 
 
-def _evidence(statement: Statement, estimate: Estimate) -> str:
+def _evidence(statement: Statement, estimate: Size) -> str:
     confidence = f"{100 * statement.confidence:g}%"
     return f"{confidence} interval {interval(estimate)}, {p_equals(estimate.p_value)}"
 
 
 def _stepping(statement: Statement, step: Step) -> tuple[str, str]:
-    return "up" if step.size > 0 else "down", _amount(step.size, step.percent, statement.units)
+    return "up" if step.size.value > 0 else "down", _amount(step.size, statement.units)
 
 
 def _excuse(statement: Statement) -> str:
@@ -233,7 +238,7 @@ def _of_many(statement: Statement) -> Iterator[str]:
 
 def how_to_see(statement: Statement) -> str:
     if not np.isnan(statement.coarser_grid):
-        in_both = " in both runs" * bool(statement.subject.compared)
+        in_both = " in both runs" if statement.subject.compared else ""
         return f"--grid {statement.coarser_grid:g}{in_both} would show where."
     if statement.noun == "gridpoints":
         return "Means over large --areas, chosen beforehand, may show where."
@@ -251,27 +256,27 @@ def _of_change(statement: Statement, change: Change, of_all: str = "") -> str:
         return f"steps {way} abruptly at {places}, {when}, by {median}{size}"
     if change.outcome == Outcome.ABRUPT:
         return f"changes at {places} in a way that {_excuse(statement)} can explain"
-    size = f"{median}{_rate(statement, change.estimate)}{' at those' * bool(median)}"
+    size = f"{median}{_rate(statement, change.estimate)}{' at those' if median else ''}"
     evidence = f"; {_evidence(statement, change.estimate)}" if change.count == 1 else ""
     return f"{_VERBS[change.outcome]} at {places}, by {size}{evidence}"
 
 
 def _detectable(statement: Statement, change: str, where: str = "") -> Iterator[str]:
-    if statement.detectable is not None and statement.detectable[0] > 0:
-        size = _amount(*statement.detectable, statement.units)
-        yield f"{change} of {size} {statement.per} would show{where} four times in five."
+    if statement.detectable.value > 0:
+        size = _rate(statement, statement.detectable)
+        yield f"{change} of {size} would show{where} four times in five."
 
 
 def of_region(statement: Statement) -> Iterator[str]:
     if (region := statement.region) is None:
         return
     mean = "the region's mean" if statement.noun == "gridpoints" else "their mean"
-    mean += " difference" * bool(statement.subject.compared)
+    mean += " difference" if statement.subject.compared else ""
     if statement.region_years:
         mean += f", which has only {statement.region_years},"
     evidence = _evidence(statement, region)
     if region.p_value <= 1 - statement.confidence:
-        verb = _VERBS[Outcome.RISING if region.slope > 0 else Outcome.FALLING]
+        verb = _VERBS[Outcome.RISING if region.value > 0 else Outcome.FALLING]
         yield f"Tested alone, {mean} {verb} by {_rate(statement, region)}; {evidence}."
         if statement.shape:
             yield f"That change comes {statement.shape}."
@@ -283,7 +288,7 @@ def of_votes(statement: Statement) -> Iterator[str]:
     if (votes := statement.votes) is None:
         return
     if statement.found.tested == 1:
-        signs = votes.signs_at(int(np.nanargmax(votes.cast)), statement.typical.slope)
+        signs = votes.signs_at(int(np.nanargmax(votes.cast)), statement.typical.value)
         yield f"The slope is {signs}."
     if votes.n_models > 1:
         yield "Each model has one vote, and the evidence is about these models, not the climate."
@@ -292,14 +297,14 @@ def of_votes(statement: Statement) -> Iterator[str]:
 def of_periods(statement: Statement) -> Iterator[str]:
     if (change := statement.between_periods) is None:
         return
-    is_one, row = statement.found.tested == 1, int(np.isfinite(change.places[:, 0]).argmax())
-    estimate = change.at(row) if is_one else change.region
+    is_one, row = statement.found.tested == 1, int(np.isfinite(change.places.value).argmax())
+    estimate = change.places.at(row) if is_one else change.region
     mean = "the region's mean" if statement.noun == "gridpoints" else "their mean"
-    if not np.isnan(estimate.slope):
-        size = _amount(estimate.slope, estimate.percent, statement.units, signed=True)
+    if not np.isnan(estimate.value):
+        size = _amount(estimate, statement.units, signed=True)
         evidence = f"{100 * statement.confidence:g}% interval {interval(estimate)}"
         evidence += "" if np.isnan(estimate.p_value) else f", {p_equals(estimate.p_value)}"
-        plain = ", with no index taken out" * (statement.subject.adjustment != "no covariate")
+        plain = ", with no index taken out" if statement.subject.is_adjusted else ""
         what = _it(statement, "it") if is_one else mean
         yield f"{capital(change.periods)}, {what} changes by {size}{plain}; {evidence}."
     yield from _of_classes(statement, change, row if is_one else None)
@@ -314,7 +319,7 @@ def _of_classes(statement: Statement, change: PeriodChange, row: int | None) -> 
         counts = joined([f"{label} at {n:,}" for label, n in classes.items()])
         yield f"By the rule of the IPCC's Atlas, the {statement.noun} have: {counts}."
     else:
-        signs = votes.signs_at(row, change.at(row).slope)
+        signs = votes.signs_at(row, change.places.at(row).value)
         yield f"That change is {signs}, and its class in the IPCC's Atlas is “{min(classes)}”."
 
 
@@ -324,7 +329,7 @@ def _of_emergence(statement: Statement, years: Floats) -> Iterator[str]:
     if not found.rejected:
         return
     if not len(years):
-        where = " anywhere" * (found.tested > 1)
+        where = " anywhere" if found.tested > 1 else ""
         yield f"The change has not emerged from {noise}{where} by the record's end."
     elif found.tested == 1:
         yield f"The change emerges from {noise} in {years[0]:.0f}."

@@ -4,15 +4,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import xarray as xr
+import numpy as np
 
-from climrank.outputs.statement.comparison import Compared, agreement, percent_note
-from climrank.outputs.statement.projection import Votes
-from climrank.outputs.store import recorded
-from climrank.outputs.wording import adjustment, recorded_series, years_tested
-from climrank.rain.names import plain_name
+from climrank.outputs.statement.comparison import agreement, percent_note
+from climrank.outputs.statement.projection import Signs
+from climrank.outputs.wording import adjustment, year_span, years_tested
+from climrank.result.about import NAME, About, Compared
+from climrank.result.model import Result
 
-_AMOUNTS = ("", "mean", "total")
 _MEASURES = {"": "Total", "mean": "Mean", "total": "Total", "max": "Maximum", "wetdays": "Wet days"}
 _SRES = {"m21af": "SRES A1FI", "m21a2": "SRES A2", "m21b1": "SRES B1"}
 
@@ -37,107 +36,89 @@ class Subject:
     percent_note: str = ""
     """For a difference, sentences on how well those agree and on what percentages are of."""
     runs: str = ""
-    """For an ensemble, such as " in 17 runs of 12 models"."""
+    """For an ensemble, such as "17 runs of 12 models"."""
     years_of_steps: str = ""
     """Those of the named tests, if they have more: members, or gauges, each have their own."""
+    is_adjusted: bool = False
+    in_any_season: str = ""
+    """`amounts` without the season."""
 
     @classmethod
-    def of(cls, result: xr.Dataset) -> "Subject":
-        if compared := Compared.of(result):
-            return cls._of_difference(result, compared)
-        options = recorded(result, "options", {})
-        variable = str(result.attrs.get("variable") or "values")
-        name = _quantity(result, variable)
-        recorded_words = recorded_series(result)
-        steps = re.sub(rf" {re.escape(variable)}(?= \(|$)", lambda _: f" {name}", recorded_words)
-        frequency, _, aggregate = str(options.get("resample") or "").partition("-")
-        season = _season(options.get("season"), recorded_words, frequency, result)
-        amounts = steps.replace(f"{season} {frequency} ", f"{season} ") if season else steps
-        if aggregate in _AMOUNTS:
-            threshold = re.search(r" \(dry below .*\)$", steps)
-            amounts = f"{season or _period(result)} {name}{threshold[0] if threshold else ''}"
-        elif frequency != "yearly" and not season:
-            amounts = f"the yearly {'sum' if aggregate == 'wetdays' else 'mean'} of {steps}"
-        short = re.search(r"\((\w+)\)$", recorded_words)
-        return cls(
-            quantity=name,
-            steps=steps,
-            amounts=amounts,
-            years=_years(result),
-            adjustment=adjustment(result),
-            measure=_MEASURES.get(aggregate) or (short[1] if short else aggregate),
-            season=season,
-            scenario=str(result.attrs.get("scenario", "")),
-            runs=f" in {votes.runs}" if (votes := Votes.of(result)) else "",
-            years_of_steps=years_tested(result) if votes else _further_years(result),
+    def of(cls, result: Result) -> "Subject":
+        about, votes = result.about, Signs.of(result)
+        years = result.finding and year_span(*result.finding.span)
+        season, what = _amounts(about)
+        subject = cls(
+            quantity=about.quantity,
+            steps=about.series(about.quantity),
+            amounts=f"{season} {what}".strip(),
+            years=years or years_tested(about),  # a few days at an end of the record make no year
+            adjustment=adjustment(about),
+            measure=_measure(about.aggregate),
+            season=about.season,
+            scenario=about.scenario,
+            runs=votes.runs if votes else "",
+            years_of_steps=years_tested(about) if votes else _further_years(result),
+            is_adjusted=bool(about.indices),
+            in_any_season=what,
         )
-
-    @classmethod
-    def _of_difference(cls, result: xr.Dataset, compared: Compared) -> "Subject":
-        return cls(
+        if (compared := about.compared) is None:
+            return subject
+        return replace(
+            subject,
             quantity=f"{compared.quantity}, {compared.difference}",
-            steps=compared.words,
             amounts=compared.words,
-            years=_years(result),
-            adjustment=adjustment(result),
             measure=compared.measure,
             season=compared.season,
-            scenario=str(result.attrs.get("scenario", "")),
             compared=compared,
             agreement=agreement(result),
             percent_note=percent_note(result),
-            years_of_steps=_further_years(result),
+            in_any_season=f"{compared.quantity}, {compared.difference}",
         )
 
     @property
-    def is_total(self) -> bool:
-        return self.measure in ("Total", "Mean")
+    def in_runs(self) -> str:
+        return f" in {self.runs}" if self.runs else ""
 
     @property
     def of_named_tests(self) -> "Subject":
         return replace(self, years=self.years_of_steps or self.years)
 
-    def words(self, of_steps: bool = False) -> str:
-        """Such as "yearly precipitation, 1961–2100, adjusted for SOI"."""
-        years = (self.of_named_tests if of_steps else self).years
-        return f"{self.steps if of_steps else self.amounts}{self.runs}, {years}, {self.adjustment}"
+    @property
+    def has_other_years(self) -> bool:
+        """Whether the named tests are of other years than the finding."""
+        return self.of_named_tests.years != self.years
 
 
-def _years(result: xr.Dataset) -> str:
-    """A few days at either end of the record make no year."""
-    if "finding_first_year" not in result or not result["finding_first_year"].count():
-        return years_tested(result)
-    return f"{result['finding_first_year'].min():.0f}–{result['finding_last_year'].max():.0f}"
+def _amounts(about: About) -> tuple[str, str]:
+    """Return the season, or "yearly", and what the finding takes of it."""
+    if about.is_total:
+        # A field may have been cut to a season beforehand.
+        is_whole_year = about.units.yearly is None or about.units.yearly.months == 12
+        wet = about.options.wet_threshold
+        threshold = "" if wet is None else f" (dry below {wet:g} mm)"
+        return about.season or (
+            "yearly" if is_whole_year else "seasonal"
+        ), about.quantity + threshold
+    if about.season or about.frequency == "yearly":
+        return about.season or "yearly", about.aggregate_words.replace(NAME, about.quantity)
+    how = "sum" if about.aggregate == "wetdays" else "mean"
+    return "", f"the yearly {how} of {about.series(about.quantity)}"
 
 
-def _further_years(result: xr.Dataset) -> str:
+def _measure(aggregate: str) -> str:
+    """The ETCCDI writes Rx5day and R95p, but CDD."""
+    of_etccdi = aggregate.capitalize() if aggregate.startswith("r") else aggregate.upper()
+    return _MEASURES.get(aggregate, of_etccdi)
+
+
+def _further_years(result: Result) -> str:
     """Return the named tests' years, if they go over a part year beyond the finding's."""
-    if "finding_first_year" not in result or "first_year" not in result:
+    if result.finding is None or result.robust is None:
         return ""
-    first, last = result["first_year"].min(), result["last_year"].max()
-    is_more = first < result["finding_first_year"].min() - 1
-    return (
-        f"{first:.0f}–{last:.0f}"
-        if is_more | (last > result["finding_last_year"].max() + 1)
-        else ""
-    )
-
-
-def _quantity(result: xr.Dataset, variable: str) -> str:
-    """Earlier releases did not record it."""
-    attrs = {"long_name": result.attrs.get("variable_long_name", "")}
-    return str(result.attrs.get("quantity") or plain_name(variable, attrs))
-
-
-def _season(given: object, recorded_words: str, frequency: str, result: xr.Dataset) -> str:
-    """The season as the user spelled it: the words before the frequency."""
-    after = f" {frequency or result.attrs.get('time_step', '')} "
-    return recorded_words.partition(after)[0] if given else ""
-
-
-def _period(result: xr.Dataset) -> str:
-    """A field may have been cut to a season beforehand."""
-    return "yearly" if recorded(result, "yearly_units", {}).get("months", 12) == 12 else "seasonal"
+    first, last = np.fmin.reduce(result.robust.first_year), np.fmax.reduce(result.robust.last_year)
+    own_first, own_last = result.finding.span
+    return year_span(first, last) if first < own_first - 1 or last > own_last + 1 else ""
 
 
 def scenario_label(name: str) -> str:

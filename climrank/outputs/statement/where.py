@@ -1,12 +1,9 @@
 """Where places lie, by name or by compass."""
 
 import numpy as np
-import xarray as xr
 
-from climrank.cf.axes import lat_lon
-from climrank.cf.geometry import Geometry, place_names
-from climrank.cf.places import names_for_people
-from climrank.cf.region import OUTLINE
+from climrank.cf.geometry import Geometry
+from climrank.cf.places import Places
 from climrank.cf.sphere import unit_vectors
 from climrank.core.arrays import Floats, Ints, Mask
 from climrank.core.errors import listed
@@ -20,40 +17,18 @@ _WIDEST_FOR_COMPASS = 120
 """Degrees of longitude. On a wider map, "the north-east" means nothing."""
 
 
-def places_noun(result: xr.Dataset) -> str:
-    if OUTLINE in result.coords:
-        return "areas"
-    if "station" in result.coords and result["status"].dims == result["station"].dims:
-        return "gauges"
-    found = lat_lon(result)
-    if found is None or set(result["status"].dims) - {*found[0].dims, *found[1].dims}:
-        return "series"
-    return "gridpoints" if place_names(result) is None else "places"
-
-
-def singular(noun: str) -> str:
-    return noun if noun == "series" else noun.removesuffix("s")
-
-
-def spoken_names(result: xr.Dataset) -> list[str] | None:
-    return names_for_people(result, singular(places_noun(result)))
-
-
-def located(result: xr.Dataset, geometry: Geometry | None, chosen: Mask, tested: Mask) -> str:
+def located(places: Places, chosen: Mask, tested: Mask) -> str:
     """Say where the chosen series are, as in "in the north-east"; nothing if they are all.
 
-    Nor is anything said of an ensemble, whose members may differ at one place.
+    Nor is anything said of an ensemble's members, which may differ at one place.
     """
-    if (names := spoken_names(result)) is not None:
+    if (names := places.names) is not None:
         return listed([names[i] for i in np.flatnonzero(chosen)], 3) if tested.sum() > 1 else ""
-    status = result["status"]
-    if geometry is None or chosen.sum() == tested.sum() or status.size > geometry.lat.size:
+    if not places.has_map or chosen.sum() == tested.sum() or len(places.map_rows) > 1:
         return ""
+    geometry, (rows,) = places.geometry, places.map_rows
     known = np.isfinite(geometry.lat + geometry.lon)
-    here, on_map = (
-        (geometry.arrange(status.copy(data=mask.reshape(status.shape)))[0] > 0) & known
-        for mask in (chosen, tested)
-    )
+    here, on_map = chosen[rows] & known, tested[rows] & known
     if not here.any():
         return ""
     if here.sum() > _MOST_OF_THEM * on_map.sum():

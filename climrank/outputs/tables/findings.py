@@ -7,16 +7,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from climrank.outputs.decisions import Outcome
-from climrank.outputs.statement.doubted_years import RESTS_ON_DOUBT
+from climrank.outputs.decisions import RESTS_ON_DOUBT
 from climrank.outputs.statement.record import Place, Statement
 from climrank.outputs.statement.sentences import how_to_see, interval
-from climrank.outputs.statement.sizes import Estimate
 from climrank.outputs.statement.subject import short_labels
 from climrank.outputs.tables.formats import Column, Table, records_as_csv
 from climrank.outputs.wording import SYNTHETIC_NOTE, joined, number, p_value
+from climrank.result.measures import Size
+from climrank.result.model import Outcome
 
-_NO_ESTIMATE = Estimate(*[np.nan] * 5)
 _NOT_UNDER_FDR = "none under the FDR"
 
 
@@ -29,12 +28,12 @@ class Row:
     """None for a map, whose estimate is that of the region's mean."""
 
     @property
-    def estimate(self) -> Estimate:
-        return self.place.estimate if self.place else self.statement.region or _NO_ESTIMATE
+    def estimate(self) -> Size:
+        return self.place.estimate if self.place else self.statement.region or Size()
 
     @property
-    def mann_kendall(self) -> Estimate:
-        return (self.place or self.statement).mann_kendall or _NO_ESTIMATE
+    def mann_kendall(self) -> Size:
+        return (self.place or self.statement).mann_kendall or Size()
 
     @property
     def years(self) -> str:
@@ -52,11 +51,11 @@ class Row:
         return np.nan if self.place else self.statement.map_p_value
 
     @property
-    def change(self) -> Estimate:
+    def change(self) -> Size:
         """Between the two periods."""
         if (change := self.statement.between_periods) is None:
-            return _NO_ESTIMATE
-        return change.at(self.place.row) if self.place else change.region
+            return Size()
+        return change.places.at(self.place.row) if self.place else change.region
 
     @property
     def emergence(self) -> float:
@@ -77,7 +76,7 @@ class Row:
 
 def _of_place(place: Place, statement: Statement) -> str:
     if place.step is not None and place.outcome == Outcome.ABRUPT:
-        return f"step of {number(place.step.size, True)} in {place.step.year}"
+        return f"step of {number(place.step.size.value, True)} in {place.step.year}"
     if place.outcome == Outcome.NOT_REJECTED:
         return _NOT_UNDER_FDR if place.estimate.p_value <= statement.found.level else "none"
     if place.outcome == Outcome.ABRUPT and statement.n_resting_on_doubt:
@@ -118,25 +117,26 @@ def as_frame(rows: list[Row]) -> pd.DataFrame:
             "place": row.place.name if row.place else "",
             "years": row.years,
             "units": row.statement.slope_units,
-            **vars(row.estimate),
+            "slope": row.estimate.value,
+            **{name: getattr(row.estimate, name) for name in ("low", "high", "percent", "p_value")},
             "finding": row.finding,
             "map_p_value": row.map_p_value,
             "synthetic": row.statement.synthetic,
         }
         if _has_mann_kendall(rows):
-            record |= {"sen_slope": row.mann_kendall.slope, "mk_p_value": row.mann_kendall.p_value}
+            record |= {"sen_slope": row.mann_kendall.value, "mk_p_value": row.mann_kendall.p_value}
         if has_left_out:
             record["years_left_out"] = row.years_left_out
         if any(other.statement.votes for other in of_results):
             record |= {
-                "runs": row.statement.subject.runs.removeprefix(" in "),
+                "runs": row.statement.subject.runs,
                 "rising": row.rising,
             }
         if any(other.statement.between_periods for other in of_results):
             change, between = row.change, row.statement.between_periods
             record |= {
                 "periods": between.periods if between else "",
-                "change": change.slope,
+                "change": change.value,
                 "change_low": change.low,
                 "change_high": change.high,
                 "change_percent": change.percent,
@@ -168,12 +168,12 @@ def _signed(value: float) -> str:
     return "-" if np.isnan(value) else number(value, True)
 
 
-def _limits(estimate: Estimate) -> str:
-    return "-" if np.isnan(estimate.slope) else interval(estimate)
+def _limits(estimate: Size) -> str:
+    return "-" if np.isnan(estimate.value) else interval(estimate)
 
 
-def _with_limits(estimate: Estimate) -> str:
-    return "-" if np.isnan(estimate.slope) else f"{_signed(estimate.slope)} ({interval(estimate)})"
+def _with_limits(estimate: Size) -> str:
+    return "-" if np.isnan(estimate.value) else f"{_signed(estimate.value)} ({interval(estimate)})"
 
 
 def _units(row: Row, with_per: bool) -> str:
@@ -206,7 +206,7 @@ def columns(rows: list[Row]) -> list[Column]:
     found += [
         column(
             min(units) if len(units) == 1 else min(pers) if len(pers) == 1 else "slope",
-            lambda r: _signed(r.estimate.slope),
+            lambda r: _signed(r.estimate.value),
         ),
         column(f"{min(levels) if len(levels) == 1 else ''}interval", lambda r: _limits(r.estimate)),
         column("%", lambda row: _signed(row.estimate.percent)),
@@ -219,16 +219,20 @@ def columns(rows: list[Row]) -> list[Column]:
         column("emerges", lambda row: "-" if np.isnan(row.emergence) else f"{row.emergence:.0f}"),
         column(
             "Sen's slope" + " per decade" * (pers != {"per decade"}),
-            lambda row: _signed(row.mann_kendall.slope),
+            lambda row: _signed(row.mann_kendall.value),
         ),
         column("Mann-Kendall p", lambda row: _p(row.mann_kendall.p_value)),
     ]
     return [one for one in found if set(one.cells) != {"-"}]
 
 
-def findings_table(rows: list[Row]) -> Table:
+def findings_table(rows: list[Row], with_caveats: bool = True) -> Table:
     statements = list({id(row.statement): row.statement for row in rows}.values())
-    notes = [*legend(rows), *untested_places(rows), *shared_doubts(statements)]
+    notes = [
+        *legend(rows),
+        *untested_places(rows),
+        *(_shared_caveats(statements) if with_caveats else ()),
+    ]
     per = " or ".join(dict.fromkeys(statement.per for statement in statements))
     return Table(f"Change {per} in {shared_subject(statements)}", columns(rows), notes)
 
@@ -241,7 +245,7 @@ def shared_subject(statements: Sequence[Statement]) -> str:
     if len({subject.measure for subject in subjects}) > 1:
         amounts = [f"{len({s.measure for s in subjects})} measures of {subjects[0].quantity}"]
     elif len({subject.season for subject in subjects}) > 1:
-        amounts = [f"{subjects[0].amounts.split(' ', 1)[1]} by season"]
+        amounts = [f"{subjects[0].in_any_season} by season"]
     names = {place.name for s in statements for place in s.places}
     is_one_place = len(names) == 1 and all(s.places for s in statements) and min(names)
     parts = [joined(amounts) + (f" at {min(names)}" if is_one_place else "")]
@@ -290,7 +294,7 @@ def _of_projections(rows: list[Row]) -> Iterator[str]:
             alike.setdefault(text, []).append(label)
         if change := statement.between_periods:
             text = f"The change is {change.periods}, in {statement.units or 'the same units'}"
-            text += ", with no index taken out" * (statement.subject.adjustment != "no covariate")
+            text += ", with no index taken out" if statement.subject.is_adjusted else ""
             alike.setdefault(f"{text}.", []).append(label)
     for text, labels in alike.items():
         yield text if len(labels) == len(statements) else f"{joined(labels)}: {text}"
@@ -308,12 +312,12 @@ def untested_places(rows: list[Row]) -> Iterator[str]:
         yield f"Not tested, {joined(list(dict.fromkeys(names)))}: {reason}."
 
 
-def shared_doubts(statements: Sequence[Statement]) -> Iterator[str]:
-    """Say each doubt once, with the results that it concerns."""
+def _shared_caveats(statements: Sequence[Statement]) -> Iterator[str]:
+    """Say each caveat once, with the results that it concerns."""
     labels = short_labels([statement.subject for statement in statements])
     concerned: dict[str, list[str]] = {}
     for label, statement in zip(labels, statements, strict=True):
-        for doubt in statement.doubts:
-            concerned.setdefault(doubt, []).append(label)
-    for doubt, own in concerned.items():
-        yield f"Take care{'' if len(own) == len(labels) else f' ({joined(own)})'}: {doubt}"
+        for note in statement.caveats:
+            concerned.setdefault(note.text, []).append(label)
+    for text, own in concerned.items():
+        yield f"Take care{'' if len(own) == len(labels) else f' ({joined(own)})'}: {text}"

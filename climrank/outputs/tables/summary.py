@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass, replace
 
-import xarray as xr
+import numpy as np
 
 from climrank.core.schema import TESTS, TestName
 from climrank.outputs.statement.counts import Counts
 from climrank.outputs.statement.record import Statement, statement_of
-from climrank.outputs.store import is_synthetic, recorded
 from climrank.outputs.tables.formats import Column, Table, as_latex, as_markdown, records_as_csv
 from climrank.outputs.wording import PAPER, SYNTHETIC_NOTE, one_line, recorded_subject
+from climrank.result.model import Result
 
 CAPTION = "Rejection and non-rejection of the hypothesis of no trend"
 TABLE_6_1 = f"Table 6.1. {CAPTION}"
@@ -29,22 +29,23 @@ class SummaryRow:
     series: str = ""
     field_p_value: float | None = None
     synthetic_advice: str = ""
-    published: tuple[int, int] | None = None
+    published: tuple[int, ...] = ()
     published_note: str = ""
     failure: str = ""
 
     @classmethod
-    def of(cls, result: xr.Dataset) -> "SummaryRow":
-        statement = statement_of(result)
-        published = None if is_synthetic(result) else recorded(result, "published_counts", None)
+    def of(cls, result: Result) -> "SummaryRow":
+        about, statement, field_p_value = result.about, statement_of(result), None
+        if "fdr" in statement.counts:
+            field_p_value = float(np.fmin.reduce(result.runs.tests["fdr"].p_value))
         return cls(
-            scenario=result.attrs["scenario"],
+            scenario=about.scenario,
             statement=statement,
-            series=recorded_subject(result),
-            field_p_value=float(result["fdr_p_value"].min()) if "fdr" in statement.counts else None,
-            synthetic_advice=result.attrs.get("synthetic_advice", ""),
-            published=published and tuple(published),
-            published_note=result.attrs.get("published_note", ""),
+            series=recorded_subject(about),
+            field_p_value=field_p_value,
+            synthetic_advice=about.synthetic_advice,
+            published=() if about.is_synthetic else about.published_counts,
+            published_note=about.provenance.get("published_note", ""),
         )
 
     @property
@@ -131,10 +132,14 @@ def _what_was_tested(rows: list[SummaryRow]) -> list[str]:
     alike: dict[str, list[SummaryRow]] = {}
     for row in rows:
         if (statement := row.statement) is not None:
-            text = f"{statement.subject.words(of_steps=True)}; level {row.counts['paper'].level:g}"
+            subject = statement.subject
+            text = (
+                f"{subject.steps}{subject.in_runs}, {subject.of_named_tests.years}, "
+                f"{subject.adjustment}; level {row.counts['paper'].level:g}"
+            )
             if "finding" in row.counts:
-                subject, level = statement.subject, row.counts["finding"].level
-                own = "" if subject.of_named_tests == subject else f", of {subject.years},"
+                own = f", of {subject.years}," if subject.has_other_years else ""
+                level = row.counts["finding"].level
                 text += f"; the finding{own} at a false discovery rate of {level:g}"
             alike.setdefault(text, []).append(row)
     found = [f"{_names(group)}: {text}." for text, group in alike.items()]

@@ -26,8 +26,8 @@ def printed(rows: list[SummaryRow], all_tests: bool = False) -> str:
 
 
 def in_words(statement: Statement) -> list[str]:
-    name = one_line(statement.subject.scenario)
-    lines = [f"{name}. {sentences.heading(statement)}.", *sentences.paragraphs(statement)]
+    heading = filter(None, [one_line(statement.subject.scenario), sentences.heading(statement)])
+    lines = [". ".join(heading) + ".", *sentences.paragraphs(statement)]
     lines = list(map(filled, lines))
     if 1 < len(statement.places) <= MOST_NAMED and statement.test != "paper":
         rows = findings.rows_of([statement])

@@ -17,7 +17,7 @@ _CLEARLY_BETTER = 4.0
 
 
 @dataclass(frozen=True)
-class Finding:
+class Changes:
     """Arrays have a value for each series."""
 
     decision: Floats
@@ -31,8 +31,12 @@ class Finding:
     confidence: float
 
 
-def find_changes(table: YearTable, chosen: Mask, suspect_years: Ints, rules: Rules) -> Finding:
-    """Test the chosen series. A step counts only at the start of a suspect year."""
+def find_changes(table: YearTable, chosen: Mask, suspect_years: Ints, rules: Rules) -> Changes:
+    """Return each chosen series' decision, under the FDR of Benjamini and Hochberg (1995).
+
+    A significant trend is abrupt if a change point of the same sign is significant too, and fits
+    clearly better. A change point counts only at the start of a suspect year.
+    """
     noise, with_steps = pool_noise(table, chosen, rules), len(suspect_years) > 0
     status, trends, steps = fit_trends(table, chosen, noise, rules, with_steps)
     is_found = benjamini_hochberg(trends.pvalue) <= rules.fdr
@@ -49,10 +53,10 @@ def find_changes(table: YearTable, chosen: Mask, suspect_years: Ints, rules: Rul
         [np.isnan(trends.pvalue), is_abrupt, is_found], [np.nan, ABRUPT, np.sign(trends.slope)], 0.0
     )
     step_year, step_size = np.where(has_step, [steps.year, steps.size], np.nan)
-    return Finding(decision, status, trends, step_year, step_size, noise, rules.confidence)
+    return Changes(decision, status, trends, step_year, step_size, noise, rules.confidence)
 
 
-def field_significance(found: Finding, areas: Floats) -> float:
+def field_significance(found: Changes, areas: Floats) -> float:
     """Return the p-value for no change anywhere: an F test of all the lines at once.
 
     F is the variance that the lines explain over that which they leave, each summed by area. Its

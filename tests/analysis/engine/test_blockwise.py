@@ -11,6 +11,7 @@ from climrank.analysis.engine.budget import Budget
 from climrank.analysis.options import Settings
 from climrank.analysis.plan import make_plan
 from climrank.hpc.cluster import run_in_threads
+from climrank.result.dataset import to_dataset
 from tests import samples
 
 FIELD, INDEX = samples.rain(lat=range(5), lon=range(7)), samples.index()
@@ -20,9 +21,10 @@ SMALL, LARGE = Budget(2, 10**6, 10**9), Budget(2, 10**9, 10**10)
 def blockwise(field, size, folder, run=None, **options):
     plan = make_plan(field, INDEX, Settings(**options))
     engine = Engine(size, run or partial(run_in_threads, 2))
-    return run_blockwise(
+    (finish,) = run_blockwise(
         field, [Task(plan, folder / "blocks")], engine, folder / "scratch", "test"
-    )[0]()
+    )
+    return to_dataset(finish())
 
 
 @pytest.mark.parametrize("size", [SMALL, LARGE])

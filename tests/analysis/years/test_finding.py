@@ -9,10 +9,7 @@ from benchmarks import finding as calibration
 from benchmarks import overview
 from benchmarks.maps import Case, simulate
 from climrank import ClimrankWarning, trend_test
-from climrank.analysis.options import Settings
-from climrank.analysis.years.finding import finding_variables
 from climrank.core.schema import RobustStatus, Shape
-from climrank.outputs.store import read_years
 from tests import samples
 
 INDEX = samples.index()
@@ -240,10 +237,8 @@ def test_too_few_years_with_half_their_data_are_said():
 def test_a_stored_table_gives_the_finding_again_without_the_inputs(here):
     field = samples.troubled_map().convert_calendar("standard")
     result = climrank.run(input=field, soi=INDEX, no_maps=True)["pr"]
-    table, rules = read_years(here / "maps/pr.nc"), Settings().rules(24)
-    is_tested = result.robust_status.values.ravel() == RobustStatus.TESTED
-    again = finding_variables(table, is_tested, result.status, table.years, rules).variables
-    assert {0, 1} <= set(again["finding"])
+    again = climrank.analyse("maps/pr.nc").select(np.ones((6, 6), bool)).to_dataset()
+    assert {0, 1} <= set(np.ravel(again["finding"]))
     for name in ("finding", "finding_p_value", *SIZES, "map_p_value", "region_slope"):
         np.testing.assert_array_equal(np.ravel(again[name]), np.ravel(result[name]))
 

@@ -10,6 +10,7 @@ import xarray as xr
 import climrank
 from climrank import ClimrankWarning, InputError, trend_test
 from climrank.core.schema import RobustStatus
+from climrank.result.dataset import from_dataset
 from climrank.results.place import series_at
 from tests import samples
 
@@ -188,7 +189,7 @@ def test_the_period_holds_those_of_the_change():
 @quietly
 def test_the_picture_draws_the_trend_over_the_years_used(here):
     result = climrank.run(input=gauges(*STAGGERED), **RUN)["s"]
-    series = series_at(here / "maps/s.nc", result, "g0", [])
+    series = series_at(from_dataset(result), "g0", [])
     assert series.years[np.isfinite(series.amounts)][0] == 1941
     assert series.years[np.isfinite(series.used)][[0, -1]].tolist() == [1971, 2020]
 

@@ -7,8 +7,8 @@ import pytest
 from matplotlib.colors import to_rgb
 
 import climrank
-from climrank.cf.geometry import Geometry
-from climrank.outputs.decisions import OUTCOME_COLOURS, outcomes
+from climrank.outputs.decisions import OUTCOME_COLOURS
+from climrank.result.dataset import from_dataset
 from tests import samples
 from tests.outputs.results import FIELDS, field, result
 
@@ -34,7 +34,9 @@ def colours_at(ax, lon, lat):
 
 
 def assert_drawn_in_place(ax, found):
-    classes = outcomes(found, "paper")
+    classes = found.reject.copy(
+        data=from_dataset(found).runs.outcomes("paper").reshape(found.reject.shape)
+    )
     lon, lat = (
         found[name].broadcast_like(classes).transpose(*classes.dims) for name in ("lon", "lat")
     )
@@ -151,7 +153,7 @@ def test_a_plain_savefig_crops_nothing(draw):
 
 
 def test_areas_cover_the_sphere():
-    assert Geometry.of(result("global")).areas().sum() == pytest.approx(4 * np.pi)
+    assert from_dataset(result("global")).places.geometry.areas().sum() == pytest.approx(4 * np.pi)
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,10 @@ import pytest
 from PIL import Image
 
 import climrank
-from climrank.outputs.figures import layers
+from climrank.outputs import layers
 from climrank.outputs.statement import sentences
 from climrank.outputs.statement.record import statement_of
+from climrank.result.dataset import from_dataset
 from tests import samples
 from tests.outputs.figures.test_layout import clashes
 from tests.outputs.results import FIELDS, result
@@ -40,7 +41,7 @@ def test_the_map_has_the_findings_slope_counts_and_shape():
     found["step_year"][-1, -1] = 2000
     found["finding_slope"] *= 3
     found = found.assign(finding_shape=1, finding_shape_year=1995)
-    ax, counts = climrank.plot_finding(found), statement_of(found).found
+    ax, counts = climrank.plot_finding(found), statement_of(from_dataset(found)).found
     drawn = ax.collections[1].get_array()
     assert drawn.max() == pytest.approx(365.25 * float(found.finding_slope.max()), rel=1e-3)
     assert (marks(ax, "_stippling"), marks(ax, "_breaks")) == (counts.rejected, 1)
@@ -54,7 +55,9 @@ def test_the_map_has_the_findings_slope_counts_and_shape():
 
 def test_mann_kendall_shows_sens_slope():
     found = climrank.trend_test(FIELDS["regional"](), mann_kendall="original")
-    layer = layers.slope(found.assign(sen_slope=found.sen_slope * 0 + 1), "mann-kendall")
+    layer = layers.slope(
+        from_dataset(found.assign(sen_slope=found.sen_slope * 0 + 1)), "mann-kendall"
+    )
     assert np.nanmax(layer.values) == pytest.approx(365.25, rel=1e-3)
     assert "Sen's slope" in layer.how
 
@@ -74,7 +77,7 @@ def test_a_desert_has_no_percentage_but_keeps_its_dot():
     ax = climrank.plot_finding(found, percent=True)
     assert "Mean under 100 mm a year (1)" in said(ax.figure)
     assert ax.collections[1].get_array().count() == int(found.finding.count()) - 1
-    assert marks(ax, "_stippling") == statement_of(found).found.rejected
+    assert marks(ax, "_stippling") == statement_of(from_dataset(found)).found.rejected
 
 
 def test_ten_panels_in_different_units_fit_a_page():
@@ -109,11 +112,11 @@ def test_one_gauge_is_drawn_as_its_series(here, has_position):
         "one"
     ]
     ax = climrank.plot_finding(found)
-    statement = statement_of(found)
+    statement = statement_of(from_dataset(found))
     assert sentences.finding(statement)[0] in said(ax.figure)
     amounts, trend = ax.lines
     np.testing.assert_allclose(amounts.get_ydata(), 365.25 * rain.groupby("time.year").mean(), 0.02)
-    assert 10 * np.diff(trend.get_ydata()) == pytest.approx(statement.typical.slope)
+    assert 10 * np.diff(trend.get_ydata()) == pytest.approx(statement.typical.value)
     assert not clashes(ax.figure)
     assert samples.climrank("plot", "my maps") == 0
     assert Path("my maps/one.png").read_bytes() == Path("my maps/one_finding.png").read_bytes()
@@ -148,7 +151,7 @@ def test_a_caption_and_a_tiff_replace_only_their_own_files(here, own_data):
         assert samples.climrank(*plot, "--dpi", str(dpi)) == 0
     with Image.open("f.tif") as image:
         assert (image.width, image.mode, image.info["compression"]) == (700, "RGB", "tiff_lzw")
-    caption = sentences.caption(statement_of(climrank.open_result("maps/rain.nc")))
+    caption = sentences.caption(statement_of(from_dataset(climrank.open_result("maps/rain.nc"))))
     assert Path("f.txt").read_text().startswith(caption)
     Path("f.txt").write_text("Mine, made with climrank")
     assert samples.climrank(*plot) == 2
@@ -175,7 +178,7 @@ def test_earlier_results_are_drawn_in_every_kind(here, path):
     for kind in kinds:
         options = ["--kind", kind, "--output", "o", "--dpi", "50", *member * (kind == "breaks")]
         assert samples.climrank("plot", str(path), *options) == 0
-    drawn = layers.slope(old, "finding" if "finding" in old else "fdr").values
+    drawn = layers.slope(from_dataset(old), "finding" if "finding" in old else "fdr").values
     slope = old.get("ensemble_slope", old.get("finding_slope", old.slope)).values
     ratios = np.sort(drawn[np.isfinite(drawn)]) / np.sort(slope[np.isfinite(slope)])
     assert ratios == pytest.approx(ratios[0])

@@ -11,17 +11,20 @@ from matplotlib.text import Text
 from PIL import Image
 
 import climrank
-from climrank.outputs.figures import layers, maps, text
+from climrank.outputs import layers
+from climrank.outputs.figures import text
+from climrank.outputs.figures.layout import draw
 from climrank.outputs.figures.look import Look
-from climrank.outputs.figures.panels import draw
+from climrank.outputs.figures.panel import panel_of
+from climrank.result.dataset import from_dataset
 from tests import samples
 from tests.outputs.results import FIELDS, field, result
 
 FOR_FILE = Look(is_for_file=True)
 LONG = "a scenario with a name as long as people make them, ssp585_r1i1p1f1"
 KINDS = {
-    "overview": maps.overview,
-    "rejections": lambda r: [layers.decisions([r], "paper")],
+    "overview": layers.overview,
+    "rejections": lambda r: [layers.decisions(r, "paper")],
     "finding": lambda r: [layers.slope(r, "finding")],
     "effect": layers.effects,
     "breaks": lambda r: [layers.breaks(r)],
@@ -69,7 +72,9 @@ def test_the_check_sees_a_clash():
 def test_every_kind_on_every_grid(grid):
     found = result(grid).assign_attrs(scenario=LONG, synthetic="true")
     for kind, make in KINDS.items():
-        assert not clashes(draw(make(found), FOR_FILE)[0].figure), kind
+        assert not clashes(
+            draw(list(map(panel_of, make(from_dataset(found)))), FOR_FILE)[0].figure
+        ), kind
 
 
 @pytest.mark.parametrize("count", range(1, 7))
@@ -80,7 +85,9 @@ def test_panels(count, grid, kind):
         result(grid).assign_attrs(scenario=LONG[i:], series=f"yearly totals of variable {i}")
         for i in range(count)
     ]
-    axes = draw([layer for r in results for layer in KINDS[kind](r)], FOR_FILE)
+    axes = draw(
+        [panel_of(layer) for r in results for layer in KINDS[kind](from_dataset(r))], FOR_FILE
+    )
     assert not clashes(axes[0].figure)
     assert len({round(ax.get_position().y0, 3) for ax in axes}) == (1, 1, 1, 2, 3, 3)[count - 1]
     assert axes[0].figure.get_figheight() <= 9.001
@@ -91,7 +98,11 @@ def test_panels(count, grid, kind):
 def test_panels_share_their_colour_limit():
     weak = result()
     axes = draw(
-        [layers.slope(r, "fdr") for r in (weak, weak.assign(slope=weak.slope * 9))], FOR_FILE
+        [
+            panel_of(layers.slope(from_dataset(r), "fdr"))
+            for r in (weak, weak.assign(slope=weak.slope * 9))
+        ],
+        FOR_FILE,
     )
     first, second = (ax.collections[1].norm.vmax for ax in axes)
     assert first == second > 5 * abs(weak.slope).max()

@@ -10,14 +10,18 @@ import xarray as xr
 from playwright.sync_api import expect, sync_playwright
 
 import climrank
-from climrank.outputs.decisions import OUTCOME_LABELS, Outcome
+from climrank import open_result
+from climrank.core.notes import Note, as_json
+from climrank.outputs.decisions import OUTCOME_LABELS
 from climrank.outputs.report import page as report_page
 from climrank.outputs.statement import sentences
 from climrank.outputs.statement.record import statement_of
-from climrank.outputs.store import read_result, read_series
 from climrank.outputs.tables.summary import SummaryRow
 from climrank.outputs.wording import number
+from climrank.result.dataset import from_dataset
+from climrank.result.model import Outcome
 from tests import samples
+from tests.samples import stored_years
 
 pytestmark = pytest.mark.filterwarnings("ignore::climrank.ClimrankWarning")
 
@@ -103,8 +107,8 @@ def show_changed(show, folder, tmp_path):
     """Open a page of its own for the grid, after a change to its result."""
 
     def show_changed(*results):
-        rows = [SummaryRow.of(result) for result in results]
-        text = report_page.render_report(rows, results, lambda _: read_series(folder / "grid.nc"))
+        rows = [SummaryRow.of(from_dataset(result)) for result in results]
+        text = report_page.render_report(rows, map(from_dataset, results))
         (tmp_path / "report.html").write_text(text, "utf-8")
         return show(results[0].attrs["scenario"], tmp_path / "report.html")
 
@@ -128,10 +132,11 @@ def click(page, x, y):
 def test_it_opens_on_the_finding(show, folder, name, layer):
     page = show(name)
     finding = page.locator(".finding:visible")
-    statement = statement_of(read_result(folder / f"{name}.nc"))
+    statement = statement_of(from_dataset(open_result(folder / f"{name}.nc")))
     for sentence in (sentences.heading(statement), *sentences.paragraphs(statement)):
         expect(finding).to_contain_text(sentence)
-    for text in (f"Gradual change ({statement.found.rejected}", statement.slope_units):
+    dots = "Significant gradual change" if layer == "finding" else "Significant"
+    for text in (f"{dots} ({statement.found.rejected}", statement.slope_units):
         expect(page.locator("#legend")).to_contain_text(text)
     expect(page.locator("#layer")).to_have_value(layer)
     tops = [
@@ -141,18 +146,18 @@ def test_it_opens_on_the_finding(show, folder, name, layer):
     assert tops == sorted(tops)
     click(page, 0.5, 0.5)
     expect(page.locator("#verdict")).to_contain_text("Slope")
-    assert page.locator("#left-out").is_visible() == (read_series(folder / f"{name}.nc") is None)
+    assert page.locator("#left-out").is_visible() == (stored_years(folder / f"{name}.nc") is None)
 
 
 def test_a_click_shows_the_stored_series(show, folder):
-    page, series = show("grid"), read_series(folder / "grid.nc")
+    page, series = show("grid"), stored_years(folder / "grid.nc")
     click(page, 0.25, 0.08)
     expect(page.locator("#place-name")).to_have_text("60°N 10°E")
     assert charted(page, "#place") == pytest.approx(series.amount[0, 1].values, abs=2e-3)
     assert charted(page, "#place", 1) == pytest.approx(series.amount_index[0].values, abs=1e-3)
     for text in ("Step in 2001", "SYNTHETIC DATA"):
         expect(page.locator("#place-chart")).to_contain_text(text)
-    size = number(float(read_result(folder / "grid.nc").step_size[0, 1]), True)
+    size = number(float(open_result(folder / "grid.nc").step_size[0, 1]), True)
     expect(page.locator("#verdict")).to_contain_text(f"Step: {size} K in 2001.")
     click(page, 0.5, 0.5)
     assert page.locator("#place .trend").count() == page.locator("#region .trend").count() == 1
@@ -163,7 +168,7 @@ def test_a_click_shows_the_stored_series(show, folder):
 
 
 def test_the_mean_is_weighted_by_area_and_no_gap_moves_it(show, folder):
-    yearly = read_series(folder / "grid.nc").amount
+    yearly = stored_years(folder / "grid.nc").amount
     expected = yearly.weighted(np.cos(np.deg2rad(yearly.lat))).mean(["lat", "lon"]).values
     shown = charted(show("grid"), "#region")
     assert shown[2:] == pytest.approx(expected[2:], abs=2e-3)
@@ -171,14 +176,18 @@ def test_the_mean_is_weighted_by_area_and_no_gap_moves_it(show, folder):
 
 
 def test_layers_and_the_caveat(show, folder):
-    page, result = show("grid"), read_result(folder / "grid.nc")
+    page, result = show("grid"), open_result(folder / "grid.nc")
     expect(page.locator("#caveat")).to_be_hidden()
     page.select_option("#layer", "paper")
-    assert page.locator("#caveat").inner_text() == sentences.caveat(statement_of(result)) != ""
+    assert (
+        page.locator("#caveat").inner_text()
+        == sentences.caveat(statement_of(from_dataset(result)))
+        != ""
+    )
     page.select_option("#layer", "break")
     broken = int(((result.break_year == 2001) & (result.break_p_value <= 0.05)).sum())
     expect(page.locator("#legend")).to_contain_text(f"2001 ({broken})")
-    page.select_option("#layer", "effect_SOI")
+    page.select_option("#layer", "effect 0")
     click(page, 0.25, 0.25)
     expect(page.locator("#pointed")).to_contain_text(
         f"{number(float(result.effect_SOI[1, 1]), True)} K"
@@ -236,7 +245,7 @@ def test_a_phone_does_not_scroll_sideways(show, name):
 
 def test_without_room_the_map_and_the_mean_remain(show_changed, folder, monkeypatch):
     monkeypatch.setattr(report_page, "BUDGET", 1000)
-    page = show_changed(read_result(folder / "grid.nc"))
+    page = show_changed(open_result(folder / "grid.nc"))
     click(page, 0.5, 0.5)
     expect(page.locator("#left-out")).to_contain_text("yearly series")
     expect(page.locator("#left-out")).to_contain_text("They are in grid.nc")
@@ -246,7 +255,7 @@ def test_without_room_the_map_and_the_mean_remain(show_changed, folder, monkeypa
 
 
 def test_a_small_p_value_with_no_finding_and_no_upper_limit(show_changed, folder):
-    result = read_result(folder / "grid.nc")
+    result = open_result(folder / "grid.nc")
     for name, value in (("finding", 0), ("finding_p_value", 0.03), ("finding_slope_high", np.inf)):
         result[name][1, 1] = value
     page = show_changed(result)
@@ -258,7 +267,7 @@ def test_a_small_p_value_with_no_finding_and_no_upper_limit(show_changed, folder
 
 
 def test_dots_and_crosses_are_painted(show_changed, folder):
-    result = read_result(folder / "grid.nc")
+    result = open_result(folder / "grid.nc")
     result["finding"][2, 1:3] = [1, 0]
     page = show_changed(result)
     black = """([x, y]) => {
@@ -277,13 +286,14 @@ def test_dots_and_crosses_are_painted(show_changed, folder):
 
 
 def test_warnings_stand_once(show_changed, folder):
-    result = read_result(folder / "grid.nc")
-    warnings = {
-        "a": ["Shared.", "Odd units. This could change the answer."],
-        "b": ["Shared.", "Own."],
+    result = open_result(folder / "grid.nc")
+    notes = {
+        "a": [Note("Shared."), Note("Odd units.", is_caveat=True)],
+        "b": [Note("Shared."), Note("Own.")],
     }
+    result.encoding.clear()  # or its own notes would come along
     page = show_changed(
-        *(result.assign_attrs(scenario=n, warnings=json.dumps(w)) for n, w in warnings.items())
+        *(result.assign_attrs(scenario=n, climrank_notes=as_json(own)) for n, own in notes.items())
     )
     assert page.locator("#housekeeping li").all_text_contents() == ["Shared.", "b: Own."]
     expect(page.locator(".finding:visible")).to_contain_text("Odd units.")

@@ -1,14 +1,15 @@
 import shutil
+from dataclasses import astuple
 
 import pytest
 import xarray as xr
 from playwright.sync_api import expect, sync_playwright
 
-from climrank.cf.geometry import Geometry
-from climrank.outputs.decisions import OUTCOME_LABELS, Outcome
-from climrank.outputs.statement import sizes
-from climrank.outputs.store import write_result
+from climrank.outputs.decisions import OUTCOME_LABELS
 from climrank.outputs.wording import number, p_equals
+from climrank.result.dataset import from_dataset
+from climrank.result.model import Outcome
+from climrank.result.store import write_result
 from tests import samples
 from tests.outputs.results import result
 
@@ -23,9 +24,9 @@ def report(tmp_path_factory):
         pytest.skip("Chromium is not installed")
     folder = tmp_path_factory.mktemp("report")
     for kind in KINDS:
-        write_result(result(kind), folder / f"{kind}.nc")
+        write_result(from_dataset(result(kind)), folder / f"{kind}.nc")
     write_result(
-        result().assign_attrs(series="</script><script>alert(2)</script>"),
+        from_dataset(result().assign_attrs(quantity="</script><script>alert(2)</script>")),
         folder / f"{HOSTILE}.nc",
     )
     assert samples.climrank("summary", folder) == 0
@@ -54,7 +55,7 @@ def test_values_of_a_clicked_place_equal_the_netcdf(report, kind):
         expect(page.locator("#member")).to_be_hidden()
         choose(page, "ensemble, each member")
     stored = xr.load_dataset(folder / f"{kind}.nc")
-    west, east, south, north = Geometry.of(stored).extent()
+    west, east, south, north = from_dataset(stored).places.geometry.extent()
     point = stored.isel({dim: size - 2 for dim, size in stored.reject.sizes.items()})
     if kind == "ensemble":
         page.select_option("#member", label="member b")
@@ -69,7 +70,7 @@ def test_values_of_a_clicked_place_equal_the_netcdf(report, kind):
     for name in ("statistic", "p_value", "robust_p_value", "fdr_p_value", "slope", "n_valid"):
         assert float(shown[name].split()[0]) == pytest.approx(float(point[name]), rel=1e-5, abs=0)
     assert shown["status"] == "tested"
-    slope, low, high, _, p_value = sizes.estimates(point, "finding")[0]
+    slope, low, high, _, p_value = astuple(from_dataset(point).slopes("finding").at(0))
     interval = f"{number(low, True)} to {number(high, True)}"
     for text in (f"Slope: {number(slope, True)} mm a year per decade", interval, p_equals(p_value)):
         expect(page.locator("#verdict")).to_contain_text(text)

@@ -10,6 +10,7 @@ from climrank.outputs.report.packing import worded
 from climrank.outputs.report.page import render_report
 from climrank.outputs.tables.summary import SummaryRow
 from climrank.outputs.wording import number
+from climrank.result.dataset import from_dataset
 from tests.outputs.results import result
 
 
@@ -34,7 +35,7 @@ def test_each_number_keeps_its_own_spelling():
 
 
 def test_a_million_gridpoints_give_a_page_under_10_mb():
-    large = million(result("global"))
+    large = from_dataset(million(result("global")))
     page = render_report([SummaryRow.of(large)], [large])
     assert len(page.encode()) < 10_000_000
     assert "left out for single gridpoints" in page

@@ -6,6 +6,7 @@ import climrank
 from climrank.outputs.statement import sentences
 from climrank.outputs.statement.record import statement_of
 from climrank.outputs.wording import number, p_value
+from climrank.result.dataset import from_dataset
 from tests import samples
 
 YEARS = np.arange(1981, 2021)
@@ -22,7 +23,7 @@ def planted(*changes, size=12, seed=1):
 
 
 def said(result):
-    return " ".join(sentences.paragraphs(statement_of(result)))
+    return " ".join(sentences.paragraphs(statement_of(from_dataset(result))))
 
 
 LOW, HIGH, ALL = slice(0, 3), slice(9, 12), slice(None)
@@ -129,7 +130,9 @@ def test_a_warning_that_could_change_the_answer_is_in_the_statement(tmp_path):
 
 def test_a_few_days_make_no_year():
     result = climrank.trend_test(daily((0.5, 0.5), lambda share: 5)[:-360])
-    assert sentences.heading(statement_of(result)).startswith("Yearly precipitation, 1961–2019,")
+    assert sentences.heading(statement_of(from_dataset(result))).startswith(
+        "Yearly precipitation, 1961–2019,"
+    )
 
 
 def test_a_gauge_with_a_number_for_a_name_is_called_a_gauge():

@@ -3,8 +3,9 @@ import pytest
 import xarray as xr
 
 import climrank
-from climrank.outputs.export.content import briefly
 from climrank.outputs.statement.subject import Subject, short_labels
+from climrank.result.columns import briefly
+from climrank.result.dataset import from_dataset
 
 
 def record(calendar="standard"):
@@ -73,7 +74,7 @@ def test_what_does_not_add_up_keeps_its_units():
 
 def test_a_brief_export_has_the_finding_in_the_units_of_the_words():
     result = climrank.trend_test((record() / 86400).assign_attrs(units="kg m-2 s-1"))
-    brief, (row,) = briefly(result), climrank.table(result).itertuples()
+    brief, (row,) = briefly(result, from_dataset(result)), climrank.table(result).itertuples()
     assert (brief.slope.units, brief.slope) == ("mm/day per decade", pytest.approx(0.3, rel=0.02))
     assert (brief.finding_slope.units, brief.finding_slope) == (row.units, row.slope)
 

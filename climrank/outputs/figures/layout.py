@@ -1,4 +1,4 @@
-"""Layers onto a page: every map figure, of one panel or of many, is laid out here."""
+"""Panels onto a page: every map figure, of one panel or of many, is laid out here."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,9 +23,9 @@ from climrank.outputs.figures.figure import (
     width_of,
 )
 from climrank.outputs.figures.key import TICKS, Key
-from climrank.outputs.figures.layers import Layer
 from climrank.outputs.figures.look import COLUMN_WIDTH, Look
 from climrank.outputs.figures.page import LEFT, Grid, Page
+from climrank.outputs.figures.panel import Panel
 from climrank.outputs.figures.text import inches, wrapped
 from climrank.outputs.figures.words import Words, shares_legend, words_of
 
@@ -47,15 +47,15 @@ class _Text:
 
     @classmethod
     def of(
-        cls, layers: list[Layer], words: Words, look: Look, panel_width: float, page_width: float
+        cls, panels: list[Panel], words: Words, look: Look, panel_width: float, page_width: float
     ) -> "_Text":
         if not look.has_words:
             words = Words([], words.titles, [])
-        if len(layers) == 1:
+        if len(panels) == 1:
             words = Words([], [words.heading + words.titles[0]], words.notes, words.caveat)
             page_width = panel_width
-        is_one_bar = len({layer.scale for layer in layers}) == 1
-        is_one_legend = len(layers) == 1 or shares_legend(layers)
+        is_one_bar = len({panel.layer.scale for panel in panels}) == 1
+        is_one_legend = len(panels) == 1 or shares_legend(panels)
         titles = [_title_lines(title, panel_width) for title in words.titles]
         most = max(map(len, titles))
         return cls(
@@ -65,16 +65,16 @@ class _Text:
                 Key.of(
                     look,
                     panel_width,
-                    bar=[] if is_one_bar else [layer],
-                    legend=[] if is_one_legend else [layer],
+                    bar=[] if is_one_bar else [panel],
+                    legend=[] if is_one_legend else [panel],
                 )
-                for layer in layers
+                for panel in panels
             ],
             shared_key=Key.of(
                 look,
                 page_width,
-                bar=layers if is_one_bar else [],
-                legend=layers if is_one_legend else [],
+                bar=panels if is_one_bar else [],
+                legend=panels if is_one_legend else [],
                 notes=words.notes,
                 caveat=words.caveat,
             ),
@@ -96,21 +96,22 @@ def _title_lines(texts: list[str], width: float) -> list[str]:
     return wrapped(lines, width, TITLE_SIZE)
 
 
-def _paint(layer: Layer, slot: Axes, colours: ScalarMappable | None, look: Look) -> Axes:
-    base = BaseMap(layer.geometry, slot)
-    base.fill_classes(layer.classes, tuple(layer.swatches.values()))
-    if layer.values is not None and colours is not None:
-        base.fill(layer.values, colours.cmap, colours.norm)
-        shades = colours.to_rgba(np.nan_to_num(layer.values).ravel())
-        is_dark = (shades[:, :3] @ _LUMINANCE < _DARK).reshape(layer.values.shape)
-        for marker, where in layer.marks.values():
+def _paint(panel: Panel, slot: Axes, colours: ScalarMappable | None, look: Look) -> Axes:
+    base = BaseMap(panel.geometry, slot)
+    base.fill_classes(panel.classes, tuple(panel.swatches.values()))
+    if panel.values is not None and colours is not None:
+        base.fill(panel.values, colours.cmap, colours.norm)
+        shades = colours.to_rgba(np.nan_to_num(panel.values).ravel())
+        is_dark = (shades[:, :3] @ _LUMINANCE < _DARK).reshape(panel.values.shape)
+        for marker, where in panel.marks.values():
             if is_hatching(marker):
                 base.hatch(where, marker)
             else:
                 base.stipple(where, is_dark, marker)
     if look.outlines is not None:
         base.draw_shapes(look.outlines)
-    mark_synthetic(base.ax, layer.result)
+    about = panel.layer.result.about
+    mark_synthetic(base.ax, about.is_synthetic, bool(about.synthetic_advice))
     base.label_places()
     axes: Axes = base.ax
     return axes
@@ -125,11 +126,11 @@ def _column_choices(count: int, look: Look) -> Sequence[int]:
 
 
 def _best_page(
-    layers: list[Layer], planes: list[Projected], words: Words, look: Look
+    panels: list[Panel], planes: list[Projected], words: Words, look: Look
 ) -> tuple[Page, _Text]:
-    count, first = len(layers), planes[0]
+    count, first = len(panels), planes[0]
     width = look.width(COLUMN_WIDTH * (1 if look.columns == 1 else min(count, 2)))
-    shares_latitudes = shares_legend(layers) and all(
+    shares_latitudes = shares_legend(panels) and all(
         isinstance(plane.crs, ccrs.PlateCarree) and np.allclose(plane.extent, first.extent)
         for plane in planes
     )
@@ -137,7 +138,7 @@ def _best_page(
     for columns in _column_choices(count, look):
         grid = Grid(count, columns, width, shares_latitudes)
         panel_width = max(grid.map_width + min(0.22, grid.gap - 0.05), 1.0)
-        text = _Text.of(layers, words, look, panel_width, width - LEFT)
+        text = _Text.of(panels, words, look, panel_width, width - LEFT)
         page = Page(
             grid,
             aspect=max(plane.aspect for plane in planes),
@@ -167,18 +168,18 @@ def _draw_text(axes: list[Axes], text: _Text) -> None:
     set_heading(figure, text.heading)
 
 
-def draw(layers: list[Layer], look: Look, ax: Axes | Sequence[Axes] | None = None) -> list[Axes]:
-    """Layers in the same units share one colour bar, and those of one sort share one legend."""
-    if (look.limit or look.cmap) and not any(layer.scale for layer in layers):
+def draw(panels: list[Panel], look: Look, ax: Axes | Sequence[Axes] | None = None) -> list[Axes]:
+    """Panels in the same units share one colour bar, and those of one sort share one legend."""
+    if (look.limit or look.cmap) and not any(panel.layer.scale for panel in panels):
         raise InputError("A colour limit or map goes with a map of values, such as the slope.")
-    words, unlabelled = words_of(layers, look), []
-    if slots := given_axes(ax, len(layers)):
+    words, unlabelled = words_of(panels, look), []
+    if slots := given_axes(ax, len(panels)):
         panel_width = max(width_of(slots[0]) + 0.22, 1.0)
         columns = len({round(slot.get_position(original=True).x0, 3) for slot in slots})
-        text = _Text.of(layers, words, look, panel_width, panel_width * columns)
+        text = _Text.of(panels, words, look, panel_width, panel_width * columns)
     else:
-        planes = [Projected(layer.geometry) for layer in layers]
-        page, text = _best_page(layers, planes, words, look)
+        planes = [Projected(panel.geometry) for panel in panels]
+        page, text = _best_page(panels, planes, words, look)
         boxes = page.boxes()
         figure = new_figure(page.grid.width, page.height, look.is_for_file)
         slots = [
@@ -188,8 +189,8 @@ def draw(layers: list[Layer], look: Look, ax: Axes | Sequence[Axes] | None = Non
         if page.grid.shares_latitudes:
             unlabelled = [slot for i, slot in enumerate(slots) if i % page.grid.columns]
     axes = [
-        _paint(layer, slot, key.colours or text.shared_key.colours, look)
-        for layer, slot, key in zip(layers, slots, text.own_keys, strict=True)
+        _paint(panel, slot, key.colours or text.shared_key.colours, look)
+        for panel, slot, key in zip(panels, slots, text.own_keys, strict=True)
     ]
     for slot in unlabelled:
         slot.tick_params(labelleft=False)

@@ -9,11 +9,12 @@ import pytest
 import xarray as xr
 
 from climrank import open_result, trend_test
-from climrank.outputs.cf_metadata import without_gis_variables
-from climrank.outputs.store import write_result
+from climrank.result.cf_metadata import without_gis_variables
+from climrank.result.dataset import from_dataset
+from climrank.result.store import write_result
 from tests import samples
 from tests.outputs import results
-from tests.outputs.cf_checker import cf_complaints
+from tests.result.cf_checker import cf_complaints
 
 GAUSSIAN = np.rad2deg(np.arcsin(np.polynomial.legendre.leggauss(16)[0]))
 NAMES = ["=1+1", "007", 'São "José", BA', "-a", "@b", "two\rlines"]
@@ -67,7 +68,7 @@ FIELDS = results.FIELDS | {
 def stored(kind, folder, **attrs):
     """Write a result to a.nc, and return it as it was in memory."""
     result = trend_test(FIELDS[kind]().assign_attrs(attrs), samples.index())
-    write_result(result.assign_attrs(history="a test"), folder / "a.nc")
+    write_result(from_dataset(result.assign_attrs(history="a test")), folder / "a.nc")
     return result
 
 
@@ -112,7 +113,7 @@ def test_the_checker_has_no_complaint_about_real_files(here, real, pattern):
 @pytest.mark.parametrize("kind", ["regional", "uneven", "gauges", "ensemble"])
 def test_xarray_reads_what_was_computed(here, kind):
     result = stored(kind, here)
-    write_result(open_result("a.nc"), here / "again.nc")
+    write_result(from_dataset(open_result("a.nc")), here / "again.nc")
     for name in ("a.nc", "again.nc"):
         read = without_gis_variables(xr.load_dataset(name))
         xr.testing.assert_equal(read, result)

@@ -5,10 +5,9 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
-from climrank import InputError
-from climrank.outputs.store import read_result, write_result
+from climrank import InputError, open_result
 from tests import samples
-from tests.outputs.cf_checker import cf_complaints
+from tests.result.cf_checker import cf_complaints
 from tests.samples import climrank
 
 FORMAT_1 = Path(__file__).with_name("synthetic_format_1.nc")
@@ -58,15 +57,15 @@ def test_other_tools_read_it(here, own_data, command):
 
 def test_a_format_1_file_still_opens_whole(here, capsys):
     stored = samples.write(xr.load_dataset(FORMAT_1), here / "maps/old.nc")
-    xr.testing.assert_equal(read_result(FORMAT_1), xr.load_dataset(stored))
+    xr.testing.assert_equal(open_result(FORMAT_1), xr.load_dataset(stored))
     shutil.copy(FORMAT_1, stored)
     assert climrank("summary") == climrank("plot", stored, "--kind", "slope") == 0
     assert (
-        f"old,{int(read_result(FORMAT_1).reject.sum())}," in (here / "maps/summary.csv").read_text()
+        f"old,{int(open_result(FORMAT_1).reject.sum())}," in (here / "maps/summary.csv").read_text()
     )
 
 
 def test_a_later_format_is_refused(tmp_path):
-    write_result(read_result(FORMAT_1).assign_attrs(climrank_format=99), tmp_path / "a.nc")
+    xr.load_dataset(FORMAT_1).assign_attrs(climrank_format=99).to_netcdf(tmp_path / "a.nc")
     with pytest.raises(InputError, match="later climrank"):
-        read_result(tmp_path / "a.nc")
+        open_result(tmp_path / "a.nc")

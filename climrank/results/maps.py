@@ -1,43 +1,21 @@
-"""The maps that Python users call, and the picture of a run."""
+"""The maps of the named tests that Python users call."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Unpack
+from collections.abc import Sequence
+from typing import Unpack
 
-import xarray as xr
 from matplotlib.axes import Axes
 
-from climrank.core.errors import InputError
 from climrank.core.schema import TestName
-from climrank.outputs.decisions import reported_test
-from climrank.outputs.figures import layers
+from climrank.outputs import layers
+from climrank.outputs.figures.layout import draw
 from climrank.outputs.figures.look import Look, LookKeywords, takes_look
-from climrank.outputs.figures.panels import draw
-
-Results = xr.Dataset | Iterable[xr.Dataset] | Mapping[str, xr.Dataset]
-
-
-def computed(results: Results) -> list[xr.Dataset]:
-    """Compute lazy results once, and not again for every variable. A mapping names them."""
-    given: list[Any] = [results]
-    if isinstance(results, Iterable) and not isinstance(results, xr.Dataset | xr.DataArray):
-        given = list(results.values() if isinstance(results, Mapping) else results)
-    if not given or not all(isinstance(r, xr.Dataset) and "status" in r for r in given):
-        raise InputError("Give results: Datasets from run, trend_test or open_result.")
-    if isinstance(results, Mapping) and not isinstance(results, xr.Dataset):
-        given = [result.assign_attrs(scenario=str(name)) for name, result in results.items()]
-    return [result.compute() for result in given]
-
-
-def overview(result: xr.Dataset) -> list[layers.Layer]:
-    """The paper's map, and beside it what holds up."""
-    test = reported_test(result)
-    holding = [] if test == "paper" else [layers.slope(result, test)]
-    return [layers.decisions([result], "paper"), *holding]
+from climrank.outputs.figures.panel import panel_of
+from climrank.results.sources import Given, Several, as_result, as_results
 
 
 @takes_look
 def plot_rejections(
-    result: xr.Dataset,
+    result: Given,
     *,
     test: TestName = "paper",
     ax: Axes | None = None,
@@ -48,7 +26,7 @@ def plot_rejections(
     Parameters
     ----------
     result
-        From `trend_test`, or a result file opened with xarray.
+        From `analyse`, `trend_test`, `run` or `open_result`, or a result file's path.
     test
         "paper", "robust", "fdr", "finding" or "mann-kendall".
     ax
@@ -67,19 +45,21 @@ def plot_rejections(
 
 @takes_look
 def plot_agreement(
-    results: Results,
+    results: Several,
     *,
     test: TestName = "paper",
     ax: Axes | None = None,
     **look: Unpack[LookKeywords],
 ) -> Axes:
     """Map where results on one grid agree in rejecting, and in sign. See `plot_rejections`."""
-    return draw([layers.decisions(computed(results), test)], Look(**look), ax)[0]
+    return draw(
+        [panel_of(*(layers.decisions(r, test) for r in as_results(results)))], Look(**look), ax
+    )[0]
 
 
 @takes_look
 def plot_scenarios(
-    results: Results,
+    results: Several,
     *,
     test: TestName = "paper",
     ax: Sequence[Axes] | None = None,
@@ -89,12 +69,14 @@ def plot_scenarios(
 
     `ax` holds one axes for each result. Otherwise as `plot_rejections`. Returns the axes.
     """
-    return draw([layers.decisions([r], test) for r in computed(results)], Look(**look), ax)
+    return draw(
+        [panel_of(layers.decisions(r, test)) for r in as_results(results)], Look(**look), ax
+    )
 
 
 @takes_look
 def plot_slope(
-    result: xr.Dataset,
+    result: Given,
     *,
     test: TestName = "fdr",
     percent: bool = False,
@@ -107,10 +89,10 @@ def plot_slope(
     mean. An ensemble shows its mean, with dots where most members reject with the mean's sign.
     Otherwise as `plot_rejections`.
     """
-    return draw([layers.slope(computed([result])[0], test, percent)], Look(**look), ax)[0]
+    return draw([panel_of(layers.slope(as_result(result), test, percent))], Look(**look), ax)[0]
 
 
 @takes_look
-def plot_gain(result: xr.Dataset, *, ax: Axes | None = None, **look: Unpack[LookKeywords]) -> Axes:
+def plot_gain(result: Given, *, ax: Axes | None = None, **look: Unpack[LookKeywords]) -> Axes:
     """Map what the covariates gained: v00 / v00.1 − 1, in percent. See `plot_rejections`."""
-    return draw([layers.gain(computed([result])[0])], Look(**look), ax)[0]
+    return draw([panel_of(layers.gain(as_result(result)))], Look(**look), ax)[0]

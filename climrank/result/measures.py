@@ -1,0 +1,85 @@
+"""The sizes that a result reports, and an estimate of one."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from climrank.core.arrays import Floats, Mask
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A kind of size. The names of its variables follow from `name`."""
+
+    name: str
+    per: Literal["", "decade", "regressor"] = ""
+    """The finding's regressor is time in decades, or the series of --against."""
+    is_of_finding: bool = True
+    """Whether it is from the finding's years, so that a percentage is of their mean."""
+    index: int | None = None
+    """Which covariate it is of, if there is one for each."""
+
+    def of(self, index: int | None) -> "Measure":
+        return replace(self, index=index)
+
+
+TREND = Measure("slope", "regressor")
+DETECTABLE = Measure("detectable_slope", "regressor")
+"""The trend that the test would detect with 80% power."""
+STEP = Measure("step_size")
+"""The shift at a change point."""
+CHANGE = Measure("change")
+"""From one period of --change to the other. Its percentage is of the first."""
+ROBUST_SLOPE = Measure("slope", "decade", is_of_finding=False)
+SEN_SLOPE = Measure("sen_slope", "decade", is_of_finding=False)
+EFFECT = Measure("effect", is_of_finding=False)
+"""For one standard deviation of an index. For a step that is allowed for, its height."""
+
+MEASURES = (TREND, DETECTABLE, STEP, CHANGE, ROBUST_SLOPE, SEN_SLOPE, EFFECT)
+
+UNKNOWN: Any = object()
+"""The default of a field that then holds NaN for every place."""
+
+
+class PerPlace:
+    """For a dataclass whose first field has a value for each place."""
+
+    def __post_init__(self) -> None:
+        first = next(iter(vars(self).values()))
+        for name in [name for name, value in vars(self).items() if value is UNKNOWN]:
+            object.__setattr__(self, name, np.broadcast_to(np.nan, first.shape))
+
+
+@dataclass(frozen=True)
+class Size:
+    """One place's estimate, or the median over several."""
+
+    value: float = np.nan
+    low: float = np.nan
+    high: float = np.nan
+    percent: float = np.nan
+    p_value: float = np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate(PerPlace):
+    """A size at each place, or for the one regional mean, with its confidence interval."""
+
+    value: Floats
+    low: Floats = UNKNOWN
+    high: Floats = UNKNOWN
+    percent: Floats = UNKNOWN
+    """`Result.sizes` adds it where it is of a mean. NaN if the series is no amount."""
+    p_value: Floats = UNKNOWN
+
+    def at(self, row: int) -> Size:
+        return Size(*(float(getattr(self, part.name)[row]) for part in fields(Size)))
+
+    def median(self, rows: Mask | slice = slice(None)) -> Size:
+        return Size(*(median(getattr(self, part.name)[rows]) for part in fields(Size)))
+
+
+def median(values: Floats) -> float:
+    known = values[~np.isnan(values)]
+    return float(np.median(known)) if known.size else np.nan
