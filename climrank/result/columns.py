@@ -119,7 +119,9 @@ def shown_years(result: Result) -> xr.Dataset:
     for name in shown.data_vars.keys() & {"amount", "ensemble_amount", "amount_a", "amount_b"}:
         attrs = {"long_name": shown[name].attrs["long_name"], "units": units.shown}
         shown[name] = (units.factor * shown[name]).assign_attrs(attrs)
-    is_used = shown["amount"].notnull() & xr.Variable(YEAR, runs.in_period)
+    is_used = shown["amount"].notnull() & xr.Variable(
+        YEAR, (result if result.years else runs).in_period
+    )
     is_used &= shown["amount_index"].notnull().all(INDEX)
     is_used &= runs.places.on_grid(runs.outcomes("finding") != Outcome.NOT_TESTED) & grid
     if "yearly_doubt" in shown and not result.about.options.keep_doubtful:
@@ -127,4 +129,4 @@ def shown_years(result: Result) -> xr.Dataset:
     shown["is_used"] = is_used.assign_attrs(long_name="whether the finding used the year")
     names = [index.name for index in result.about.indices]
     shown = shown.assign_coords({INDEX: names})
-    return shown.assign_attrs(synthetic=str(result.about.is_synthetic).lower())
+    return shown.copy(deep=True).assign_attrs(synthetic=str(result.about.is_synthetic).lower())

@@ -1,5 +1,6 @@
 """Between a result and the Dataset that the public functions return and a file holds."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,10 +13,10 @@ from climrank.cf.places import Places
 from climrank.core.arrays import Array
 from climrank.core.errors import InputError, listed
 from climrank.core.notes import Code, Note
-from climrank.core.schema import MIN_POOLED_SERIES, VARIABLES, Status, Variable
+from climrank.core.schema import MIN_POOLED_SERIES, TESTS, VARIABLES, Status, Variable
 from climrank.result.about import About
 from climrank.result.attributes import about_from, attributes_of, notes_from, recorded
-from climrank.result.carried import Carried, computed_with_carried, with_years_of
+from climrank.result.carried import Carried, computed_with_carried, rows_in_whole, with_years_of
 from climrank.result.cf_metadata import mapping_name
 from climrank.result.legacy import flags_in_release, upgraded
 from climrank.result.model import Result
@@ -28,6 +29,12 @@ _PRINTED_FIRST = (
     *("ensemble_finding", "ensemble_slope", "ensemble_p_value", "ensemble_region_slope"),
     *("finding", "finding_slope", "finding_slope_low", "finding_slope_high", "finding_p_value"),
     *("region_slope", "region_slope_low", "region_slope_high", "region_p_value"),
+)
+_CHANGED = Note(
+    "Some of these numbers were not computed as the result's attributes say, as after concat, "
+    "coarsen or fillna. The counts, and the words for the season, the indices and the units, may "
+    "be wrong. Give each result as it was returned.",
+    is_caveat=True,
 )
 
 
@@ -159,26 +166,49 @@ def from_dataset(dataset: object) -> Result:
         raise InputError(
             f"This is only a part of a result: it lacks {listed(lacking, 4)}. Give the whole."
         )
+    if not dataset["status"].size:
+        raise InputError(f"The result is empty, {dict(dataset.sizes)}. Check the selection.")
     dataset, whole = computed_with_carried(dataset)
     has_all_notes = whole is not None or "warnings" in dataset.attrs
     dataset = upgraded(dataset)
     if (mapping := mapping_name(dataset)) is not None:
         dataset = dataset.set_coords([mapping])
-    places = places_of(dataset)
     about = about_from(dataset.attrs, _units(dataset), _index_keys(dataset))
-    result = from_values(_flat(dataset, about), about, places)
+    about = replace(about, member_sizes=_member_sizes(dataset, about))
+    result = from_values(_flat(dataset, about), about, places_of(dataset))
     notes = tuple(dict.fromkeys((whole.notes if whole else ()) + notes_from(dataset.attrs)))
-    result = with_years_of(whole, result.told(notes=notes))
+    result, size = result.told(notes=notes), result.runs.places.size
+
     is_masked = any(dataset[k].ndim for k, v in VARIABLES.items() if v.scalar and k in dataset)
-    if is_masked or about.n_series not in (None, places.size):
-        members = result.members and result.members.without_the_whole()
-        return with_own_flags(replace(result.without_the_whole(), members=members))
+    is_part = is_masked or about.n_series not in (None, size)
+    rows = rows_in_whole(result.runs, whole.runs) if whole else None
+    if (whole and rows is None) or not _is_possible(result.runs):
+        result, is_part = result.told(notes=(_CHANGED, *notes)), True
+    elif whole and rows is not None:
+        result = with_years_of(whole, result, rows)
+        is_part |= np.bincount(rows[rows >= 0]).max(initial=0) > 1
+    if is_part:
+        return with_own_flags(result.without_the_whole())
     # A lazy Dataset may have been saved before its notes were known.
-    return (
-        result
-        if has_all_notes or any(n.code != Code.INPUT for n in notes)
-        else _with_lost_notes(result)
-    )
+    has_all_notes |= any(note.code != Code.INPUT for note in notes)
+    return result if has_all_notes else _with_lost_notes(result)
+
+
+def _member_sizes(dataset: xr.Dataset, about: About) -> dict[str, int]:
+    """Return the dimensions of the members, under any name, if the ensemble still has them all."""
+    if "ensemble_finding" not in dataset:
+        return {}
+    own = dataset["ensemble_finding"].dims
+    sizes = {str(dim): size for dim, size in dataset["status"].sizes.items() if dim not in own}
+    return sizes if math.prod(sizes.values()) == math.prod(about.member_sizes.values()) else {}
+
+
+def _is_possible(result: Result) -> bool:
+    """Averaging makes fractions of decisions, and filling gaps puts steps before the record."""
+    decisions = [result.decisions(test).decision for test in TESTS if result.ran_anywhere(test)]
+    if any((np.nan_to_num(decision) % 1).any() for decision in decisions):
+        return False
+    return not (result.finding and (result.finding.step_year <= result.finding.first_year).any())
 
 
 def _with_lost_notes(result: Result) -> Result:

@@ -120,6 +120,7 @@ class Result:
         return replace(
             self,
             regional={},
+            members=self.members and self.members.without_the_whole(),
             finding=finding and replace(finding, field_p_value=np.nan, coarser_grid=np.nan),
             agreement=agreement
             and replace(agreement, region_correlation=np.nan, region_ratio=np.nan),

@@ -76,6 +76,9 @@ class _Whole:
     def __getitem__(self, rows: Any) -> Any:
         return np.uint8(WHOLE_YEAR) * np.isfinite(np.asarray(self.amounts[rows]))
 
+    def reshape(self, shape: tuple[int, ...]) -> Any:
+        return np.uint8(WHOLE_YEAR) * np.isfinite(on_grid(self.amounts, shape))
+
 
 def mask_attributes(meanings: Mapping[Doubt, str], dtype: type) -> dict[str, Any]:
     words = (text.replace(" ", "_") for text in meanings.values())

@@ -60,4 +60,4 @@ def analyse(
             "Covariates and options go with a field, and a result has its own. To analyse files, "
             "open them with climrank.open_field, or use climrank.run."
         )
-    return Analysis(as_result(data))
+    return Analysis(as_result(data.copy(deep=True) if isinstance(data, xr.Dataset) else data))

@@ -1,5 +1,6 @@
 """What `analyse` returns: a result, with the few things that a user does with one."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -68,23 +69,12 @@ class Analysis:
 def _as_rows(mask: Any, places: Places) -> Mask:
     """Return a value for each place. Labels are heeded wherever the mask has them."""
     n_rows, grid = int(places.inside.sum()), places.grid
-    if np.asarray(mask).dtype != bool:
+    if isinstance(mask, pd.Series) and mask.dtype == "boolean":  # NA where there is no finding
+        mask = mask.fillna(False).astype(bool)
+    if isinstance(mask, xr.Dataset) or np.asarray(mask).dtype != bool:
         raise InputError("The mask must hold only True and False, as result.years.lat < 0 does.")
     if isinstance(mask, xr.DataArray):
-        if others := set(mask.dims) - set(grid.dims):
-            raise InputError(
-                f"The mask runs along {sorted(map(str, others))}, and the places along "
-                f"{list(grid.dims)}. Reduce it to those."
-            )
-        try:
-            aligned = mask.sel(
-                {d: grid[d].values for d in mask.dims if d in mask.xindexes and d in grid.xindexes}
-            )
-            return places.for_each(aligned.variable)
-        except (KeyError, ValueError) as error:
-            raise InputError(
-                "The mask lacks some of the result's places. Make it on these."
-            ) from error
+        return places.for_each(_aligned(mask, grid))
     if isinstance(mask, pd.Series):
         by_id = places.ids and set(places.ids) == set(mask.index.astype(str))
         if by_id and places.ids:
@@ -102,3 +92,18 @@ def _as_rows(mask: Any, places: Places) -> Mask:
     chosen = np.zeros(places.size, bool)
     chosen[places.inside] = mask
     return chosen
+
+
+def _aligned(mask: xr.DataArray, grid: xr.DataArray) -> xr.Variable:
+    if others := set(mask.dims) - set(grid.dims):
+        raise InputError(
+            f"The mask runs along {sorted(map(str, others))}, and the places along "
+            f"{list(grid.dims)}. Reduce it to those."
+        )
+    with suppress(KeyError, ValueError):
+        mask = mask.sel({dim: grid[dim].values for dim in mask.xindexes.keys() & grid.xindexes})
+    shared = [name for name in mask.coords if name in grid.coords and mask[name].ndim]
+    is_same = all(mask[name].variable.broadcast_equals(grid[name].variable) for name in shared)
+    if not is_same or any(grid.sizes[dim] != size for dim, size in mask.sizes.items()):
+        raise InputError("The mask lacks some places, or has others. Make it from result.years.")
+    return mask.variable

@@ -2,6 +2,7 @@
 
 import pickle
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from tests.golden import cases
 from tests.result import by_hand
 
 pytestmark = [pytest.mark.quick, pytest.mark.filterwarnings("ignore::climrank.ClimrankWarning")]
+RELEASES = Path(__file__).parents[1] / "releases"
 SOI = samples.index(1981, 30)
 OPTIONS = {
     "grid": (cases.grid, {"season": "DJF", "mann_kendall": "original", "step_at": 1996}),
@@ -90,11 +92,62 @@ def test_a_computed_dataset_does_not_compute_again():
     assert len(calls) == before > 0
 
 
-def test_other_numbers_do_not_get_those_years():
-    """With no coordinates, nothing but the numbers shows that the series were reversed."""
-    result = climrank.trend_test(cases.rain(x=6)).isel(x=slice(None, None, -1))
+def test_series_with_no_coordinates_are_known_by_their_numbers():
+    field = cases.rain(x=6)
+    years = climrank.analyse(climrank.trend_test(field).isel(x=[4, 0, 5])).years.amount
+    np.testing.assert_allclose(years, field[:, [4, 0, 5]].groupby("time.year").sum().T, rtol=1e-5)
+
+
+def second_of(first, second):
+    return xr.concat([first, second], "run", data_vars="all").isel(run=1)
+
+
+CHANGES = {
+    "another index": lambda d: second_of(
+        d, climrank.trend_test(cases.grid(), samples.index(seed=9))
+    ),
+    "another season": lambda d: second_of(d, climrank.trend_test(cases.grid(), SOI, season="JJA")),
+    "averaged": lambda d: d.coarsen(lon=3).mean(),
+    "filled": lambda d: d.fillna(0),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_other_numbers_get_a_caveat_and_no_years(change):
+    result = climrank.trend_test(cases.grid(), SOI)
+    changed = climrank.analyse(CHANGES[change](result).assign_attrs(result.attrs))
+    assert "not computed as the result's attributes say" in climrank.describe(changed)
+    assert "region's mean" not in climrank.describe(changed)
     with pytest.raises(InputError, match="no table of years"):
-        _ = climrank.analyse(result).years
+        _ = changed.years
+
+
+def test_an_ensemble_that_is_renamed_masked_or_emptied():
+    result = climrank.trend_test(cases.members(), SOI)
+    assert climrank.describe(result.rename(member="run")) == climrank.describe(result)
+    masked = result.where(result.member != "a").assign_attrs(result.attrs)
+    assert len(climrank.analyse(masked).to_frame()) == 18
+    with pytest.raises(InputError, match="is empty"):
+        climrank.describe(result.sel(lat=slice(0, -40)))
+
+
+def test_what_a_user_edits_is_a_copy():
+    result = climrank.trend_test(cases.grid(), SOI)
+    analysis = climrank.analyse(result)
+    said, years = repr(analysis), analysis.years
+    for values in (result.finding_slope, analysis.to_dataset().finding_slope, *years.values()):
+        values.data[...] = 0
+    assert repr(analysis) == said
+    assert all(analysis.years[name].any() for name in ("amount", "amount_index", "yearly_weight"))
+
+
+@pytest.mark.parametrize(
+    "path", sorted(RELEASES.glob("0.[23].0/*.nc")), ids=lambda p: p.parent.name + p.stem
+)
+def test_the_years_of_earlier_releases(path):
+    years = climrank.analyse(path).years.compute()
+    assert (years.is_used <= (years.yearly_weight > 0)).all()
+    assert years.is_used.any()
 
 
 def test_a_part_has_no_numbers_of_the_whole():

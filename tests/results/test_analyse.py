@@ -190,6 +190,14 @@ def test_a_selection_of_gauges_names_only_their_flags(here):
     assert "E (" not in said
 
 
+def test_a_mask_in_another_order_is_not_taken_by_position():
+    place = {"lat": ("station", np.arange(6.0)), "lon": ("station", np.zeros(6))}
+    result = climrank.analyse(cases.rain(station=6).assign_coords(place))
+    with pytest.raises(InputError, match="has others"):
+        result.select(result.years.lat[::-1] < 2)
+    assert len(result.select(result.to_frame()["step_year"] > 0).to_frame()) == 1
+
+
 def test_a_selection_of_a_difference():
     a, b = (climrank.trend_test(cases.grid(seed), SOI) for seed in range(2))
     part = climrank.analyse(climrank.compare(a, b))
@@ -208,6 +216,8 @@ def test_a_selection_of_a_difference():
         (np.ones((2, 3)), "only True and False"),
         (xr.DataArray([True], {"lat": [-10.0]}), "lacks some"),
         (xr.DataArray([True, True], dims="year"), "runs along"),
+        (xr.DataArray([True, False], {"lat": [-5.0, -7]}), "has others"),
+        (xr.Dataset({"a": ("lat", [True, True])}), "only True and False"),
         (pd.Series(True, range(1, 7)), "index of to_frame"),
     ],
 )

@@ -71,4 +71,4 @@ def _labels(result: Result) -> dict[str, Any]:
 
 
 def _whole(years: Any) -> Any:
-    return pd.array(years, dtype="Int64")
+    return pd.array(np.round(years), dtype="Int64")
