@@ -1,8 +1,5 @@
 """The facts that a result keeps of its field and its plan."""
 
-import re
-import unicodedata
-
 import numpy as np
 import xarray as xr
 
@@ -10,12 +7,12 @@ from climrank.analysis.alignment import index_name
 from climrank.analysis.plan import Plan
 from climrank.core.options import TrendOptions
 from climrank.rain.names import plain_name
-from climrank.result.about import About, Index, SlowSeries
+from climrank.result.about import About, SlowSeries
 
 
 def about_of(field: xr.DataArray, plan: Plan) -> About:
     axis, against, comparison = plan.axis, plan.against, plan.kernel.comparison
-    steps = [f"step in {year}" for year in plan.options.steps]
+    steps = [index.name for index in plan.index_names if index.is_step]
     marks = (str(data.attrs.get("synthetic")).lower() for data in (field, *plan.indices))
     files = [name for data in (field, *plan.indices) for name in data.encoding.get("sources", ())]
     return About(
@@ -28,7 +25,7 @@ def about_of(field: xr.DataArray, plan: Plan) -> About:
         period=(axis.label(axis.days.argmin()), axis.label(axis.days.argmax())),
         calendar=field.encoding.get("calendar_of_files", axis.calendar),
         units=plan.units,
-        indices=_indices([str(index.name or "covariate") for index in plan.indices], steps),
+        indices=plan.index_names,
         index_sources="; ".join([*map(index_name, plan.indices), *steps]) or "none",
         against=SlowSeries(against.name, against.units) if against else None,
         change_periods=(plan.change.base, plan.change.later) if plan.change else None,
@@ -43,15 +40,4 @@ def about_of(field: xr.DataArray, plan: Plan) -> About:
             "n_time_steps": np.int32(len(plan.kernel.decades)),
             **({"input_files": "\n".join(files)} if files else {}),
         },
-    )
-
-
-def _indices(names: list[str], steps: list[str]) -> tuple[Index, ...]:
-    """Give each a key that can end a variable's name, and that no other has."""
-    labels = names + steps
-    plain = (unicodedata.normalize("NFKD", label).encode("ascii", "ignore") for label in labels)
-    keys = [re.sub(r"\W+", "_", label.decode()).strip("_") or "index" for label in plain]
-    return tuple(
-        Index(label, key if keys.count(key) == 1 else f"{key}_{i + 1}", is_step=i >= len(names))
-        for i, (label, key) in enumerate(zip(labels, keys, strict=True))
     )

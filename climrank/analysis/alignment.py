@@ -199,6 +199,13 @@ def _monthly(values: Floats, own: TimeAxis, spans: tuple[Ints, Ints]) -> tuple[I
     return monthly_means(values, own)
 
 
+def monthly_values(index: xr.DataArray) -> tuple[Ints, Floats]:
+    """Return the months that a single series has, and its value in each."""
+    time = time_coordinate(index, "A covariate")
+    own = TimeAxis.of(time.to_numpy())
+    return _monthly(np.asarray(index.to_numpy(), dtype=float), own, month_spans(time, own))
+
+
 def index_name(index: xr.DataArray) -> str:
     """Name an index for messages and provenance."""
     name = "covariate" if index.name is None else str(index.name)

@@ -19,7 +19,7 @@ from climrank.core.errors import InputError, listed, warn
 from climrank.core.records import Rows
 from climrank.core.schema import MIN_YEARS, VARIABLES
 from climrank.core.years import YearTable
-from climrank.result.about import About
+from climrank.result.about import About, Index
 from climrank.result.model import Result
 from climrank.result.values import Values, from_values, values_of
 from climrank.result.years import Years
@@ -103,15 +103,14 @@ class Joining:
             return between.join(dict.fromkeys(getattr(about, name) for about in abouts))
 
         lead, change = abouts[self.leader], self.plan.change
-        names = zip(*([index.name for index in about.indices] for about in abouts), strict=True)
-        indices = zip(lead.indices, map(_common_words, names), strict=True)
+        indices = zip(lead.indices, *(about.indices for about in abouts), strict=True)
         return replace(
             lead,
             period=(min(a.period[0] for a in abouts), max(a.period[1] for a in abouts)),
             calendar=of_all("calendar", ", "),
             time_step=of_all("time_step", " or "),
             index_sources=of_all("index_sources", "; "),
-            indices=tuple(replace(index, name=name) for index, name in indices),
+            indices=tuple(_of_all_runs(*own) for own in indices),
             change_periods=(change.base, change.later) if change else None,
             member_sizes=self.plan.member_sizes,
             is_synthetic=any(about.is_synthetic for about in abouts),
@@ -198,7 +197,13 @@ def _of_all(name: str, stack: Array) -> Array:
     return np.where((stack == stack[0]).all(), stack[0], np.nan)
 
 
-def _common_words(names: tuple[str, ...]) -> str:
+def _of_all_runs(lead: Index, *own: Index) -> Index:
+    name, label = (_common_words([getattr(i, part) for i in own]) for part in ("name", "label"))
+    is_alike = all(index.el_nino == lead.el_nino for index in own)
+    return replace(lead, name=name, label=label, el_nino=lead.el_nino if is_alike else 0)
+
+
+def _common_words(names: list[str]) -> str:
     """Each run's index may be named after its file."""
     if len(set(names)) == 1:
         return names[0]

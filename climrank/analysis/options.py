@@ -80,6 +80,15 @@ class Settings(SeriesChoice):
         return Rules(self.scoring, self.false_discovery_rate, self.confidence, needed)
 
     @property
+    def index_names(self) -> list[str]:
+        """Those of --covariate-name."""
+        given: Any = self.covariate_name
+        names = [] if given is None else [given] if isinstance(given, str) else list(given)
+        if not all(isinstance(name, str) and name.strip() for name in names):
+            raise InputError(f"--covariate-name needs a text for each index, not {given!r}.")
+        return [" ".join(name.split()) for name in names]
+
+    @property
     def steps(self) -> list[int]:
         years = np.ravel([] if self.step_at is None else self.step_at)
         if years.dtype.kind not in "iuf" or (years % 1).any():
@@ -113,4 +122,5 @@ class Settings(SeriesChoice):
         record["fdr_level"] = float(self.false_discovery_rate)
         record["resample"] = self.resampling and "-".join(self.resampling)
         record["step_at"] = self.steps or None
+        record["covariate_name"] = self.index_names or None
         return record

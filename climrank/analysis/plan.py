@@ -22,6 +22,7 @@ from climrank.analysis.alignment import (
     notice_doubtful_years,
     notice_foreign_indices,
 )
+from climrank.analysis.index_names import named_indices
 from climrank.analysis.options import Settings
 from climrank.analysis.series.aggregation import Aggregation
 from climrank.analysis.series.dropped_years import DroppedYears
@@ -49,6 +50,7 @@ from climrank.core.records import to_structured
 from climrank.core.schema import MIN_YEARS, Doubt
 from climrank.rain.names import is_precipitation
 from climrank.rain.units import water_unit
+from climrank.result.about import Index
 from climrank.result.units import Units, YearlyUnits
 from climrank.stats.classic.comparison import KendallComparison
 from climrank.stats.classic.kendall import Form
@@ -85,6 +87,8 @@ class Plan:
     axis: TimeAxis
     step: Step
     indices: list[xr.DataArray]
+    index_names: tuple[Index, ...]
+    """Those of the indices, and then of the steps of --step-at."""
     covariates: xr.Variable
     """Shape (..., STEP, COVARIATE), on the steps of the series under test."""
     years: Ints
@@ -272,6 +276,7 @@ def make_plan(
     if against is not None and not options.robust:
         raise InputError("`against` applies to the finding. Leave out robust=False.")
     is_network, gauges = are_gauges(field, grid, whole.calendar), _source_gauges(field, time)
+    is_model_run = is_free_running(field.attrs, whole.calendar)
     is_checked = options.robust and gauges is None  # each gauge is checked, and not their mean
     return Plan(
         options=options,
@@ -280,13 +285,14 @@ def make_plan(
         axis=axis,
         step=step,
         indices=indices,
+        index_names=named_indices(indices, options.index_names, options.steps, is_model_run),
         covariates=aligned,
         years=years,
         chooses_period=(is_network or OWN_RECORDS in field.attrs)
         and CHOSEN_PERIOD not in field.attrs,
         yearly_covariates=by_year,
         grid=grid,
-        is_model_run=is_free_running(field.attrs, whole.calendar),
+        is_model_run=is_model_run,
         series=SeriesMaker.of(
             field, whole[steps], step, aggregation, inner, step_years, options.robust
         ),

@@ -52,6 +52,7 @@ def trend_test(
     members: str | None = None,
     change: str | None = None,
     against: "xr.DataArray | pd.Series[Any] | None" = None,
+    covariate_name: str | Sequence[str] | None = None,
     lag: int = DEFAULT.lag,
     step_at: int | Sequence[int] | None = None,
     min_coverage: float = DEFAULT.min_coverage,
@@ -105,6 +106,8 @@ def trend_test(
         Such as "1995/2014:2080/2099": add the change between these periods, and its emergence.
     against : DataArray or Series, optional
         A slow series, or a field whose mean is taken. The finding is then per unit of it, smoothed.
+    covariate_name : str or several, optional
+        What to call each index, in words and in its variables' names.
     lag : int
         The months by which the covariates lead the field.
     step_at : int or several, optional

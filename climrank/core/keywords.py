@@ -69,6 +69,7 @@ class TrendKeywords(TypedDict, total=False):
     against: Any
     members: str | None
     accumulated: str | None
+    covariate_name: str | Sequence[str] | None
     lag: int
     step_at: int | Sequence[int] | None
     covariate_degree: int

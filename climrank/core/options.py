@@ -184,6 +184,9 @@ class TrendOptions(MemberOptions):
         "YEARS:YEARS",
         "Such as 1995/2014:2080/2099: the change between two periods, and when it emerges.",
     )
+    covariate_name: list[str] | None = option(
+        None, INDICES, "NAME", "What to call an index. Repeatable, in the indices' order."
+    )
     lag: int = option(0, INDICES, "MONTHS", "Let the index lead by this much.")
     step_at: list[int] | None = option(
         None, INDICES, "YEAR", "Allow for a step in the record, at the start of this year."
@@ -246,7 +249,12 @@ class JobOptions(FieldOptions, TrendOptions, MachineOptions):
         many=True,
     )
     covariate: list[str] | None = option(
-        None, EVERYDAY, "PATH[:COLUMN]", "An index file. Repeatable.", alias="soi", path="data"
+        None,
+        EVERYDAY,
+        "PATH[:COLUMN]",
+        "An index file; or soi, oni, pdo, amo, dmi or sam, to download it. Repeatable.",
+        alias="soi",
+        path="data",
     )
     scenario: list[str] | None = setting(
         None,

@@ -10,6 +10,7 @@ import xarray as xr
 from climrank.cf.dimensions import Role, role_of
 from climrank.cf.timeaxis import NUMPY_CALENDAR, TimeAxis
 from climrank.core.errors import InputError, warn
+from climrank.core.indices import published
 from climrank.core.keywords import PathLike
 from climrank.core.notes import keeps_notes
 from climrank.inputs.file_types import is_zip, refuse_other_formats
@@ -41,16 +42,19 @@ def read_index(path: PathLike, column: str | None = None) -> xr.DataArray:
     ----------
     path
         A file or URL: a text table (year × 12, year-month-value, date-value, daily), an .xlsx
-        workbook, or NetCDF.
+        workbook, or NetCDF. Or "soi", "oni", "pdo", "amo", "dmi" or "sam", which is downloaded
+        once, unless a file has that name.
     column
         Where there are several series: the name of a column, variable, sheet or block, or the
         column's number, from 1. Or the columns' roles, as in "date=A,value=B".
     """
-    file = local_path(path)
+    known = None if Path(path).is_file() else published(path)
+    file = local_path(known.address if known else path)
     index = _from_dataset(file, column) if is_dataset(file) else _from_table(file, column)
     if index.isnull().all():
         raise InputError(f"{file} holds only missing values. Download or save it again.")
-    index.attrs["source"] = file.name
+    index = index.rename(known.label) if known else index
+    index.attrs["source"] = known.address if known else file.name
     index.encoding["sources"] = [str(file)]
     return index
 

@@ -11,6 +11,7 @@ from climrank.cf.axes import time_coordinate
 from climrank.cf.members import Members
 from climrank.cf.origin import MODEL_RUN, Run
 from climrank.core.errors import InputError, listed, warn
+from climrank.core.indices import published
 from climrank.inputs.file_types import is_zarr
 from climrank.inputs.formats.known import is_dataset, open_raw
 from climrank.inputs.grids.headers import read_headers
@@ -130,8 +131,11 @@ def fields_by_run(
 
 
 def indices_by_run(given: Sequence[str], runs: Sequence[Run]) -> dict[Run, list[str]]:
+    """An index that is downloaded by its name is observed, and so the same for every run."""
     groups = (
-        [
+        [(Path(path), None, path)]
+        if published(path) and not Path(path).is_file()
+        else [
             (entry.path, _stated_run(entry.path), f"{entry.path}{f':{column}' * bool(column)}")
             for entry in expand(path)
         ]

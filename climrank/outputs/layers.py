@@ -144,7 +144,7 @@ def effects(whole: Result, percent: bool = False) -> list[Layer]:
         raise InputError("This result holds no index's effect. Run it again, with an index.")
     for i, index in enumerate(result.about.indices):
         what = "Height of the" if index.is_step else "Change for one standard deviation of"
-        how = f"{what} {index.name}"
+        how = f"{what} {index.label}"
         is_soi = re.search(r"(?i)(?<![a-z])soi(?![a-z])", index.name)
         hint = "El Niño lowers the SOI, so its effect has the opposite sign" if is_soi else ""
         layer = Layer(

@@ -48,8 +48,8 @@ def one_line(text: str) -> str:
     return " ".join(text.split())
 
 
-def covariate_names(about: About) -> str:
-    return " and ".join(index.name for index in about.indices)
+def covariate_names(about: About, as_stored: bool = False) -> str:
+    return " and ".join(index.name if as_stored else index.label for index in about.indices)
 
 
 def years_tested(about: About) -> str:
@@ -62,16 +62,16 @@ def year_span(first: float, last: float) -> str:
     return "" if math.isnan(first) else f"{first:.0f}–{last:.0f}"
 
 
-def adjustment(about: About) -> str:
+def adjustment(about: About, as_stored: bool = False) -> str:
     if not about.indices:
         return "no covariate"
     lag = f" (lag {about.options.lag} months)" if about.options.lag else ""
-    return f"adjusted for {covariate_names(about)}{lag}"
+    return f"adjusted for {covariate_names(about, as_stored)}{lag}"
 
 
 def recorded_subject(about: About) -> str:
     """Such as "daily pr, 1961–2100, adjusted for SOI": for files that programs read."""
-    return f"{about.series()}, {years_tested(about)}, {adjustment(about)}"
+    return f"{about.series()}, {years_tested(about)}, {adjustment(about, as_stored=True)}"
 
 
 def capital(text: str) -> str:

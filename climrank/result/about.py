@@ -19,8 +19,15 @@ class Index:
     """A covariate: a climate index, or a step in the record that is allowed for."""
 
     name: str
+    """That of its file or variable, or the one that the user gave."""
     key: str
     """It ends the names of its variables."""
+    label: str
+    """What people call it, such as "SOI"."""
+    el_nino: int = 0
+    """For a measure of El Niño, its sign in El Niño years."""
+    is_slow: bool = False
+    """Whether it is known to swing over decades."""
     is_step: bool = False
 
 
@@ -113,6 +120,11 @@ class About:
     def is_total(self) -> bool:
         """Whether the yearly amounts are sums of the values, and not extremes or counts."""
         return self.aggregate in ("", "mean", "total")
+
+    @property
+    def climate_indices(self) -> tuple[Index, ...]:
+        """Those that are no steps. They come first."""
+        return tuple(index for index in self.indices if not index.is_step)
 
     @property
     def has_own_scores(self) -> bool:

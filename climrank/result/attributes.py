@@ -29,6 +29,7 @@ _TEXTS = {
     "selection": "selection",
 }
 """The fields of `About` that are stored as they are, and their attributes."""
+_OF_AN_INDEX = ("label", "el_nino", "is_slow")
 _ALWAYS_WRITTEN = ("variable", "index")
 
 
@@ -41,6 +42,7 @@ def attributes_of(about: About, notes: tuple[Note, ...] = ()) -> dict[str, Any]:
         "yearly_units": about.units.yearly and asdict(about.units.yearly),
         "comparison": about.compared and asdict(about.compared),
         "file_joins": about.file_joins,
+        "index_labels": [{key: getattr(i, key) for key in _OF_AN_INDEX} for i in about.indices],
     }
     attrs = {
         "Conventions": "CF-1.9",
@@ -71,7 +73,7 @@ def about_from(attrs: Mapping[Any, Any], units: Units, index_keys: list[str]) ->
     options = TrendOptions.among(recorded(attrs, "options", {}))
     names, steps = recorded(attrs, "index_names", []), options.step_at or []
     first_step = len(names) - len(steps)
-    indices = zip(names, index_keys or names, strict=False)
+    indices = zip(names, index_keys or names, recorded(attrs, "index_labels", []), strict=False)
     yearly, against, compared = (
         recorded(attrs, name, None) for name in ("yearly_units", "against", "comparison")
     )
@@ -79,14 +81,17 @@ def about_from(attrs: Mapping[Any, Any], units: Units, index_keys: list[str]) ->
     first, _, last = str(attrs.get("period", "")).partition(" to ")
     known = {*_TEXTS.values(), "title", "synthetic", "is_model_run", "series", "index_names"}
     known |= {"period", "members", "change_periods", "against", "yearly_units", "comparison"}
-    known |= {"file_joins", "n_series", "warnings", NOTES}
+    known |= {"file_joins", "index_labels", "n_series", "warnings", NOTES}
     texts: dict[str, Any] = {f: str(attrs[name]) for f, name in _TEXTS.items() if name in attrs}
     return About(
         **texts,
         options=options,
         period=(first, last),
         units=Units(units.stored, units.to_mm_per_day, yearly and YearlyUnits(**yearly)),
-        indices=tuple(Index(name, key, i >= first_step) for i, (name, key) in enumerate(indices)),
+        indices=tuple(
+            Index(name, key, **more, is_step=i >= first_step)
+            for i, (name, key, more) in enumerate(indices)
+        ),
         against=against and SlowSeries(**against),
         change_periods=periods and (tuple(periods[0]), tuple(periods[1])),
         member_sizes=recorded(attrs, "members", {}),

@@ -127,6 +127,6 @@ def shown_years(result: Result) -> xr.Dataset:
     if "yearly_doubt" in shown and not result.about.options.keep_doubtful:
         is_used &= shown["yearly_doubt"] == 0
     shown["is_used"] = is_used.assign_attrs(long_name="whether the finding used the year")
-    names = [index.name for index in result.about.indices]
+    names = [index.label for index in result.about.indices]
     shown = shown.assign_coords({INDEX: names})
     return shown.copy(deep=True).assign_attrs(synthetic=str(result.about.is_synthetic).lower())

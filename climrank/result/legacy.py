@@ -3,6 +3,7 @@
 Those releases stored some facts only as words. Since they cannot change, they are parsed here.
 """
 
+import json
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -12,6 +13,7 @@ import xarray as xr
 
 from climrank.cf.origin import is_free_running
 from climrank.cf.timeaxis import month_lengths
+from climrank.core.indices import known_index
 from climrank.core.notes import Code, Note, as_json
 from climrank.core.schema import ABRUPT, DEFAULT_WET_THRESHOLD, Variable
 from climrank.rain.names import plain_name
@@ -35,7 +37,9 @@ _FINDING_OF_0_2 = {
 
 def upgraded(stored: xr.Dataset) -> xr.Dataset:
     """Add the attributes and variables that today's results have, where they follow from others."""
-    result = stored.assign_attrs(_lacking_attributes(stored.attrs) | stored.attrs)
+    result = stored.assign_attrs(
+        _lacking_attributes(stored.attrs) | _labels(stored.attrs) | stored.attrs
+    )
     if str(stored.attrs.get("climrank_version")).startswith("0.2.") and "finding" in stored:
         added = {new: stored[old] for new, old in _FINDING_OF_0_2.items() if old in stored}
         confidence = recorded(stored.attrs, "options", {})["confidence"]
@@ -60,6 +64,13 @@ def _lacking_attributes(attrs: Mapping[Any, Any]) -> dict[str, str]:
         "is_model_run": str(is_model_run).lower(),
         NOTES: as_json(map(_note, recorded(attrs, "warnings", []))),
     }
+
+
+def _labels(attrs: Mapping[Any, Any]) -> dict[str, str]:
+    names = recorded(attrs, "index_names", [])
+    labels = [known.label if (known := known_index(name)) else name for name in names]
+    labels = labels if len(set(labels)) == len(labels) else names
+    return {"index_labels": json.dumps([{"label": label} for label in labels])}
 
 
 def _words_of_0_1(options: dict[str, Any]) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from climrank.analysis.index_names import LABEL
 from climrank.analysis.options import Settings
 from climrank.analysis.plan import make_plan
 from climrank.analysis.trend import result_of
@@ -148,12 +149,16 @@ def _indices(a: Record, b: Record, amounts: xr.DataArray) -> list[xr.DataArray]:
     """Return the indices of both records, since each record's index moves the difference."""
     ours, theirs = (_own_indices(record, amounts) for record in (a, b))
     theirs = [index for index in theirs if not any(_is_same(index, other) for other in ours)]
-    twice = {index.name for index in ours} & {index.name for index in theirs}
-    return [
-        with_dates(index.rename(f"{index.name} of {record.name}") if index.name in twice else index)
-        for record, indices in ((a, ours), (b, theirs))
-        for index in indices
-    ]
+    twice = {index.attrs[LABEL] for index in ours} & {index.attrs[LABEL] for index in theirs}
+
+    def told_apart(index: xr.DataArray, record: Record) -> xr.DataArray:
+        if (label := index.attrs[LABEL]) not in twice:
+            return index
+        index = index.assign_attrs({LABEL: f"{label} of {record.name}"})
+        return index.rename(f"{index.name} of {record.name}")
+
+    pairs = ((index, record) for record, own in ((a, ours), (b, theirs)) for index in own)
+    return [with_dates(told_apart(*pair)) for pair in pairs]
 
 
 def _own_indices(record: Record, amounts: xr.DataArray) -> list[xr.DataArray]:
@@ -162,17 +167,18 @@ def _own_indices(record: Record, amounts: xr.DataArray) -> list[xr.DataArray]:
     sizes = sizes if len(years.table.indices) > 1 else {}
     coords = {dim: grid[dim].variable for dim in sizes if dim in grid.coords}
     indices = []
-    for i, name in enumerate(index.name for index in record.about.indices if not index.is_step):
+    suffix = f" (lag {lag} months)" if lag else ""
+    for i, own in enumerate(record.about.climate_indices):
         values = years.table.indices[:, i].reshape(*sizes.values(), -1)
         index = xr.DataArray(values, {**coords, YEAR: years.table.years}, (*sizes, YEAR))
         index = _without_repeats(index.sel({YEAR: amounts[YEAR].values}))
-        index = index.rename(f"{name} (lag {lag} months)" if lag else name)
+        index = index.rename(own.name + suffix).assign_attrs({LABEL: own.label + suffix})
         if all(
             dim in amounts.dims and np.array_equal(index[dim], amounts[dim]) for dim in index.dims
         ):
             indices.append(index)
         else:
-            warn(f"The {name} of {record.name} differs by place, and is not adjusted for.")
+            warn(f"The {own.label} of {record.name} differs by place, and is not adjusted for.")
     return indices
 
 

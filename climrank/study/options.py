@@ -52,7 +52,7 @@ class RunOptions(JobOptions):
     def over(self, base: "RunOptions") -> "RunOptions":
         """Lay these options over `base`. Any choice of covariates replaces the whole choice."""
         if self.names_covariates:
-            base = base.but(**dict.fromkeys(_COVARIATE_CHOICE))
+            base = base.but(**dict.fromkeys([*_COVARIATE_CHOICE, "covariate_name"]))
         return base.but(**self.given())
 
     @property

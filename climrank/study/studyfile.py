@@ -11,6 +11,7 @@ from typing import Any
 from climrank.cf.origin import Run
 from climrank.core.errors import InputError, require_choice
 from climrank.core.files import storable
+from climrank.core.indices import published as published_index
 from climrank.core.notes import Note
 from climrank.core.options import SPECS
 from climrank.core.toml import as_record, load_toml
@@ -178,6 +179,10 @@ def _located(name: str, folder: Path) -> str:
     return str(Path(glob.escape(str(folder))) / path if is_pattern else folder / path)
 
 
+def _is_download(name: str, folder: Path) -> bool:
+    return published_index(name) is not None and not (folder / name).is_file()
+
+
 def _names_a_file(value: str, folder: Path) -> bool:
     """Tell FILE[:FIELD] from a region's or a grid's name: by a slash, a suffix, or its presence."""
     looks_like_path = re.search(r"[/\\]|\.[A-Za-z]\w+(:|$)", value) is not None
@@ -198,7 +203,12 @@ def _with_paths(options: RunOptions, home: Path, data_dir: str | None) -> RunOpt
         if start == "if there" and not os.path.isfile(folder / value):  # noqa: PTH113
             continue
         if isinstance(value, list):
-            changed[key] = [_located(name, folder) for name in value]
+            changed[key] = [
+                name
+                if key == "covariate" and _is_download(name, folder)
+                else _located(name, folder)
+                for name in value
+            ]
         else:
             changed[key] = _located(value, folder)
     return options.but(**changed)

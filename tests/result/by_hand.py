@@ -24,7 +24,7 @@ ABOUT = About(
     time_step="monthly",
     period=("1981-01-01", "2010-12-01"),
     units=Units("mm/month", yearly=YearlyUnits(12, "mm a year", 12)),
-    indices=(Index("SOI", "SOI"),),
+    indices=(Index("SOI", "SOI", "SOI", el_nino=-1),),
     is_synthetic=True,
 )
 

@@ -61,7 +61,7 @@ class Series:
         statement, notes = _named(statement_of(result), result), _notes(result, whole)
         amounts, used = (about.units.factor * t.means[:1][0] for t in (table, result.used_years()))
         indices = {
-            i.name: values for i, values in zip(about.indices, table.indices[0], strict=False)
+            i.label: values for i, values in zip(about.indices, table.indices[0], strict=False)
         }
         course = table.years / 10
         if about.against and table.against is not None:

@@ -34,7 +34,7 @@ def described(result: Result, years: Years, statement: Statement) -> dict[str, A
     has_areas = places.noun == "areas" or (places.has_map and places.geometry.kind != "points")
     weighting = "weighted by area" if has_areas else "with equal weights"
     what = statement.subject.amounts if result.has_amounts else "yearly mean"
-    names = [index.name for index in result.about.indices[: table.n_indices]]
+    names = [index.label for index in result.about.indices[: table.n_indices]]
     common = breaks.common_year if breaks and not breaks.is_common_in_days else np.nan
     return {
         "years": table.years.tolist(),
