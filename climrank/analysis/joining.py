@@ -17,11 +17,12 @@ from climrank.cf.places import Places
 from climrank.core.arrays import Array, Ints
 from climrank.core.errors import InputError, listed, warn
 from climrank.core.records import Rows
-from climrank.core.schema import MIN_YEARS, VARIABLES
+from climrank.core.schema import MIN_YEARS
 from climrank.core.years import YearTable
 from climrank.result.about import About, Index
 from climrank.result.model import Result
 from climrank.result.values import Values, from_values, values_of
+from climrank.result.variables import STORED
 from climrank.result.years import Years
 
 _KEPT_BYTES = 2**25
@@ -90,9 +91,9 @@ class Joining:
             for name, values in values_of(own).items():
                 if name not in stacks:
                     stacks[name] = np.empty((len(self.orders), *values.shape), values.dtype)
-                if VARIABLES[name].units not in ("1", "percent"):
+                if STORED[name].units not in ("1", "percent"):
                     values = values * self.factors[member]
-                stacks[name][member] = values[order] if values.ndim else values
+                stacks[name][member] = values[order] if not STORED[name].scalar else values
         joined = {name: _of_all(name, stack) for name, stack in stacks.items()}
         if np.isnan(joined["finding_shape_year"]) and joined["finding_shape"]:
             joined["finding_shape"] = np.array(np.nan)  # one shape, but at other times
@@ -188,13 +189,13 @@ class _Stacked:
 
 def _of_all(name: str, stack: Array) -> Array:
     """Return a variable of the joined runs, from its values (member, ...)."""
-    if stack.ndim > 1:
+    if not STORED[name].scalar:
         return stack.reshape(-1, *stack.shape[2:])
     if name in _LEAST_OF_ALL:
         return np.asarray(np.fmin.reduce(stack))
     if name == "negative_share":
         return np.asarray(stack.max())
-    return np.where((stack == stack[0]).all(), stack[0], np.nan)
+    return np.where((stack == stack[0]).all(axis=0), stack[0], np.nan)
 
 
 def _of_all_runs(lead: Index, *own: Index) -> Index:

@@ -21,13 +21,14 @@ from climrank.core.keywords import names_typos, one_of
 from climrank.core.notes import Notes, deferred, in_order, lists_of, recording
 from climrank.core.options import DEFAULT
 from climrank.core.records import from_structured, structured_type
-from climrank.core.schema import TESTS, variables_of
+from climrank.core.schema import TESTS
 from climrank.rain.from_python import checked_field
 from climrank.result.about import About
 from climrank.result.carried import Carried
 from climrank.result.dataset import described, to_dataset
 from climrank.result.model import Result
 from climrank.result.values import values_of
+from climrank.result.variables import derived_variables
 from climrank.stats.classic.kendall import Form
 from climrank.stats.ranks.resampling import Method, as_seed
 from climrank.stats.ranks.scores import ScoreForm, Scores
@@ -191,19 +192,18 @@ def _shapes(plan: Plan) -> Iterator[tuple[str, tuple[int, ...]]]:
     of_kernel, n_series = plan.untested(0).tests.variables, plan.grid.size
     yield from ((k, (n_series, *v.shape[1:])) for k, v in of_kernel.items() if all(v.shape[1:]))
     yield from ((t.decision, (n_series,)) for t in TESTS.values() if t.p_value in of_kernel)
-    features = {
+    has = {
         "checks": plan.checks,
         "gauges": plan.gauges,
         "change": plan.change,
         "ensemble": plan.members,
+        "index": plan.indices,
     }
-    for declared in (
-        variables_of({k for k, v in features.items() if v}) if plan.options.robust else ()
-    ):
-        n_places = (
-            n_series // len(plan.members) if plan.members and declared.of_ensemble else n_series
-        )
-        yield declared.name, () if declared.scalar else (n_places,)
+    features = {name for name, feature in has.items() if feature}
+    n_places = n_series // len(plan.members) if plan.members else n_series
+    for declared in derived_variables(features) if plan.options.robust else ():
+        places = () if declared.scalar else (n_places if declared.of_ensemble else n_series,)
+        yield declared.name, (*places, len(plan.indices)) if declared.per_index else places
 
 
 def whole_series(field: xr.DataArray, plan: Plan) -> xr.Variable:

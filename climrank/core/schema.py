@@ -108,7 +108,7 @@ def _meanings(flags: type[IntEnum]) -> dict[int, str]:
 
 
 _DECISION = {0: "not_rejected", 1: "rejected"}
-_SIGN = {-1: "falling", 0: "none", 1: "rising"}
+SIGNS = {-1: "falling", 0: "none", 1: "rising"}
 
 ABRUPT = 2
 """The finding where the amount changes by a step. Release 0.2 meant "a break can explain it"."""
@@ -134,14 +134,19 @@ class Variable:
     """Whether the report lists it for a gridpoint."""
     per_index: bool = False
     """There is one for each covariate, named `<name>_<index>`."""
+    stem: str = ""
+    """What stands before the index's name, if that is not `name`."""
     scalar: bool = False
     """One number for the whole map."""
     masks: Mapping[Doubt, str] | None = None
     """For a sum of flags."""
-    needs: Literal["checks", "gauges", "change", "mann-kendall"] | None = None
+    needs: Literal["checks", "gauges", "change", "mann-kendall", "index"] | None = None
     """Only a record of rain has it; or only --areas on gauges, or that option, gives it."""
     of_ensemble: bool = False
     """It is of all members together, and so lacks their dimension."""
+
+    def of_index(self, key: str) -> str:
+        return f"{self.stem or self.name}_{key}"
 
 
 def _with_limits(size: Variable) -> tuple[Variable, ...]:
@@ -173,7 +178,7 @@ _VARIABLES = (
     ),
     Variable("reject", "decision of the rank ANOCOVA test", flags=_DECISION),
     Variable(
-        "direction", "sign of the adjusted trend in the rank ANOCOVA test", "paper", flags=_SIGN
+        "direction", "sign of the adjusted trend in the rank ANOCOVA test", "paper", flags=SIGNS
     ),
     Variable("anova_statistic", "rank ANOVA criterion, which ignores the covariates", "paper"),
     Variable("anova_p_value", "p-value of the rank ANOVA test", "paper"),
@@ -198,7 +203,7 @@ _VARIABLES = (
     ),
     Variable("robust_reject", "decision of the robust test", flags=_DECISION),
     Variable(
-        "robust_direction", "sign of the adjusted trend in the robust test", "robust", flags=_SIGN
+        "robust_direction", "sign of the adjusted trend in the robust test", "robust", flags=SIGNS
     ),
     Variable("robust_df", "degrees of freedom of the robust test", "robust"),
     Variable(
@@ -218,20 +223,8 @@ _VARIABLES = (
     Variable(
         "field_p_value", "p-value for no trend anywhere: the smallest adjusted p-value", scalar=True
     ),
-    Variable("slope", "adjusted trend per decade", "robust", "per decade", shown=True),
-    Variable(
-        "slope_low",
-        "lower confidence limit of the adjusted trend per decade",
-        "robust",
-        "per decade",
-        shown=True,
-    ),
-    Variable(
-        "slope_high",
-        "upper confidence limit of the adjusted trend per decade",
-        "robust",
-        "per decade",
-        shown=True,
+    *_with_limits(
+        Variable("slope", "adjusted trend per decade", "robust", "per decade", shown=True)
     ),
     Variable("mean", "mean of the tested series", "robust", "series"),
     Variable(
@@ -296,18 +289,8 @@ _VARIABLES = (
     Variable("pettitt_year", "last year before the change in Pettitt's test", "mann-kendall"),
     Variable("pettitt_p_value", "p-value of Pettitt's test", "mann-kendall"),
     Variable("finding_p_value", "p-value of the finding, before the FDR", shown=True),
-    Variable("finding_slope", "the finding's change per decade", units="rate", shown=True),
-    Variable(
-        "finding_slope_low",
-        "lower confidence limit of the finding's change",
-        units="rate",
-        shown=True,
-    ),
-    Variable(
-        "finding_slope_high",
-        "upper confidence limit of the finding's change",
-        units="rate",
-        shown=True,
+    *_with_limits(
+        Variable("finding_slope", "finding's change per decade", units="rate", shown=True)
     ),
     Variable(
         "detectable_slope",
@@ -343,19 +326,7 @@ _VARIABLES = (
         scalar=True,
     ),
     Variable("region_p_value", "p-value of the trend in the region's mean", scalar=True),
-    Variable("region_slope", "trend per decade of the region's mean", units="rate", scalar=True),
-    Variable(
-        "region_slope_low",
-        "lower confidence limit of the region's trend",
-        units="rate",
-        scalar=True,
-    ),
-    Variable(
-        "region_slope_high",
-        "upper confidence limit of the region's trend",
-        units="rate",
-        scalar=True,
-    ),
+    *_with_limits(Variable("region_slope", "region's trend per decade", units="rate", scalar=True)),
     Variable("region_mean", "mean over the tested area or gauges", units="series", scalar=True),
     Variable(
         "units_factor",
@@ -479,19 +450,6 @@ _VARIABLES = (
 )
 VARIABLES = {variable.name: variable for variable in _VARIABLES}
 """In the order of the file."""
-
-
-def variables_of(features: set[str]) -> list[Variable]:
-    """List the variables of a result with a finding.
-
-    `features` may hold "mann-kendall", "ensemble", and what a variable `needs`.
-    """
-    present = {None, "paper", "robust", *features}
-    return [
-        v
-        for v in _VARIABLES
-        if {v.part, v.needs, "ensemble" if v.of_ensemble else None} <= present and not v.per_index
-    ]
 
 
 TestName = Literal["paper", "robust", "fdr", "finding", "mann-kendall"]

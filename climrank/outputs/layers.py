@@ -15,8 +15,9 @@ from climrank.outputs.statement.caveats import common_break, partly_covered
 from climrank.outputs.statement.comparison import the_mean
 from climrank.outputs.statement.projection import ROBUSTNESS_LABELS, periods_in_words
 from climrank.outputs.wording import capital, describe_test
-from climrank.result.measures import CHANGE, EFFECT, Measure
-from climrank.result.model import Outcome, Result, slope_of
+from climrank.result.measures import CHANGE, EFFECT, Estimate, Measure
+from climrank.result.model import Result, slope_of
+from climrank.result.parts import Decisions, Outcome
 
 SIGNIFICANT = (Outcome.RISING, Outcome.FALLING)
 
@@ -70,6 +71,8 @@ class Layer:
     """The test, or whatever else must be known to read it."""
     values: Floats | None = None
     scale: Scale | None = None
+    estimate: Estimate | None = None
+    """What the values are of, if they have an interval."""
     outcomes: Floats | None = None
     marks: tuple[Mark, ...] = ()
     blanks: tuple[Blank, ...] = ()
@@ -137,8 +140,8 @@ def overview(result: Result) -> list[Layer]:
     return [decisions(result, "paper"), *holding]
 
 
-def effects(whole: Result, percent: bool = False) -> list[Layer]:
-    """Return a map for each index."""
+def _effects_until_0_3(whole: Result, percent: bool) -> list[Layer]:
+    """Return a map for each index, of the least-squares effect that those releases had."""
     result, layers = whole.runs, []
     if EFFECT.of(0) not in result.local:
         raise InputError("This result holds no index's effect. Run it again, with an index.")
@@ -152,6 +155,36 @@ def effects(whole: Result, percent: bool = False) -> list[Layer]:
         )
         layers.append(_with_sizes(layer, EFFECT.of(i), percent, "BrBG"))
     return layers
+
+
+def of_measures(result: Result, figure: str = "", percent: bool = False) -> list[Layer]:
+    """Return a map for each measure of one kind of figure, or of any, and for each index."""
+    layers = []
+    for measure in (m for m in result.local if m.figure and figure in ("", m.figure)):
+        label = capital(result.about.worded(measure.label, measure))
+        layer = Layer(result, f"{measure.name} {measure.index}", label, label)
+        if measure.decided_by:
+            signs = result.local[measure.decided_by.of(measure.index)].value
+            outcomes = Decisions(signs, signs).outcomes(result.places.inside)
+            mark = Mark(f"Significant, {100 * result.level('finding'):g}% FDR", "o", SIGNIFICANT)
+            layer = replace(layer, outcomes=outcomes, marks=(mark,), counted="significant")
+        if not np.isnan(result.local[measure].value).all():
+            layers.append(
+                _with_sizes(layer, measure, percent or measure.units == "percent", "BrBG")
+            )
+    return layers
+
+
+def of_kind(result: Result, figure: str, percent: bool = False) -> list[Layer]:
+    """Return the maps of one kind of figure, or raise an error if the result has none."""
+    if layers := of_measures(result, figure, percent):
+        return layers
+    if figure == "effect" and result.about.release < (0, 4):
+        return _effects_until_0_3(result, percent)
+    raise InputError(
+        f"This result holds nothing for --kind {figure}. That needs an index, a finding and, for "
+        "percentages, amounts of precipitation."
+    )
 
 
 def require_change(result: Result) -> None:
@@ -255,10 +288,10 @@ def gain(whole: Result) -> Layer:
 
 def _with_sizes(layer: Layer, measure: Measure, percent: bool, cmap: str = "RdBu") -> Layer:
     """Deserts get a colour of their own on a map of percentages, where a drop would be much."""
-    result, about = layer.result, layer.result.about
+    result, about, sizes = layer.result, layer.result.about, layer.result.sizes(measure)
     if not percent:
         scale = Scale(about.shown_units(measure), cmap)
-        return replace(layer, values=result.sizes(measure).value, scale=scale)
+        return replace(layer, values=sizes.value, scale=scale, estimate=sizes)
     if not result.is_amount:
         raise InputError(
             "A percentage needs amounts of precipitation, and these are in "
@@ -267,8 +300,9 @@ def _with_sizes(layer: Layer, measure: Measure, percent: bool, cmap: str = "RdBu
         )
     base = "the first period" if measure == CHANGE else the_mean(result)
     scale, desert = Scale(f"% of {base} {about.per(measure)}".strip(), cmap), _desert(result)
-    values = np.where(desert.where, np.nan, result.sizes(measure).percent)
-    return replace(layer, values=values, scale=scale, blanks=(desert,))
+    values = np.where(desert.where, np.nan, sizes.value if measure.units else sizes.percent)
+    estimate = sizes if measure.units else None
+    return replace(layer, values=values, scale=scale, estimate=estimate, blanks=(desert,))
 
 
 def _desert(result: Result) -> Blank:

@@ -30,6 +30,12 @@ class Index:
     """Whether it is known to swing over decades."""
     is_step: bool = False
 
+    def phase(self, sign: int) -> str:
+        """Name the years in which it is low (-1) or high (1), as in "El Niño" or "low-AMO"."""
+        if self.el_nino:
+            return "El Niño" if sign == self.el_nino else "La Niña"
+        return f"{'high' if sign > 0 else 'low'}-{self.label}"
+
 
 @dataclass(frozen=True)
 class SlowSeries:
@@ -161,8 +167,17 @@ class About:
             else f"per {unit} of {name}"
         )
 
+    def worded(self, template: str, measure: Measure) -> str:
+        """Fill in a measure's label or column."""
+        if measure.index is None:
+            return template
+        index = self.indices[measure.index]
+        return template.format(index=index.label, low=index.phase(-1), high=index.phase(1))
+
     def shown_units(self, measure: Measure) -> str:
         """Such as "mm a year per decade"."""
+        if measure.units:
+            return "% of the mean" if measure.units == "percent" else ""
         return f"{self.units.shown} {self.per(measure)}".strip()
 
     def series(self, name: str | None = None) -> str:

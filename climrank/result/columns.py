@@ -9,9 +9,11 @@ import xarray as xr
 from climrank.core.arrays import Array
 from climrank.core.schema import DOUBT_MEANINGS, TESTS, VARIABLES
 from climrank.result.cf_metadata import mapping_name
-from climrank.result.dataset import declaration, in_file_order, to_dataset
+from climrank.result.dataset import in_file_order, to_dataset
 from climrank.result.measures import TREND
-from climrank.result.model import Outcome, Result
+from climrank.result.model import Result
+from climrank.result.parts import Outcome
+from climrank.result.variables import declaration
 from climrank.result.years import INDEX, YEAR, years_to_dataset
 
 _FIRST = ("finding", "slope", "slope_low", "slope_high")

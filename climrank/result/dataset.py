@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from climrank.cf.places import Places
 from climrank.core.arrays import Array
 from climrank.core.errors import InputError, listed
 from climrank.core.notes import Code, Note
-from climrank.core.schema import MIN_POOLED_SERIES, TESTS, VARIABLES, Status, Variable
+from climrank.core.schema import MIN_POOLED_SERIES, TESTS, Status, Variable
 from climrank.result.about import About
 from climrank.result.attributes import about_from, attributes_of, notes_from, recorded
 from climrank.result.carried import Carried, computed_with_carried, rows_in_whole, with_years_of
@@ -23,6 +24,7 @@ from climrank.result.model import Result
 from climrank.result.quality import with_own_flags
 from climrank.result.units import Units
 from climrank.result.values import from_values, names_of_the_finding, values_of
+from climrank.result.variables import STORED, declaration
 from climrank.result.years import mask_attributes
 
 _PRINTED_FIRST = (
@@ -38,15 +40,9 @@ _CHANGED = Note(
 )
 
 
-def declaration(name: object) -> Variable | None:
-    """Return what the schema says of a stored variable, whose name may end in an index's."""
-    for_each = (v for v in VARIABLES.values() if v.per_index and str(name).startswith(f"{v.name}_"))
-    return VARIABLES.get(str(name)) or max(for_each, key=lambda v: len(v.name), default=None)
-
-
 def in_file_order(dataset: xr.Dataset) -> xr.Dataset:
     """Programs count on this order, in files and in exports."""
-    order = {name: i for i, name in enumerate(VARIABLES)}
+    order = {name: i for i, name in enumerate(STORED)}
     places = {k: order[d.name] if (d := declaration(k)) else len(order) for k in dataset.data_vars}
     return dataset[sorted(places, key=places.__getitem__)]
 
@@ -91,14 +87,14 @@ def described(
 
 
 def _columns(values: Mapping[str, Any], about: About) -> Iterator[tuple[Variable, Any]]:
-    for declared in (VARIABLES[name] for name in VARIABLES if name in values):
+    for declared in (STORED[name] for name in STORED if name in values):
         if not declared.per_index:
             yield declared, values[declared.name]
             continue
-        for i, index in enumerate(about.indices):
+        for i, index in enumerate(about.indices[: values[declared.name].shape[-1]]):
             words = "height of the" if index.is_step else declared.long_name
             own = replace(
-                declared, name=f"{declared.name}_{index.key}", long_name=f"{words} {index.name}"
+                declared, name=declared.of_index(index.key), long_name=f"{words} {index.name}"
             )
             yield own, values[declared.name][..., i]
 
@@ -179,7 +175,9 @@ def from_dataset(dataset: object) -> Result:
     notes = tuple(dict.fromkeys((whole.notes if whole else ()) + notes_from(dataset.attrs)))
     result, size = result.told(notes=notes), result.runs.places.size
 
-    is_masked = any(dataset[k].ndim for k, v in VARIABLES.items() if v.scalar and k in dataset)
+    is_masked = any(
+        dataset[k].ndim for k, v in STORED.items() if v.scalar and not v.per_index and k in dataset
+    )
     is_part = is_masked or about.n_series not in (None, size)
     rows = rows_in_whole(result.runs, whole.runs) if whole else None
     if (whole and rows is None) or not _is_possible(result.runs):
@@ -234,7 +232,7 @@ def _units(dataset: xr.Dataset) -> Units:
 
 
 def _index_keys(dataset: xr.Dataset) -> list[str]:
-    names = (str(name) for name in dataset.data_vars if declaration(name) is VARIABLES["effect"])
+    names = (str(name) for name in dataset.data_vars if declaration(name) is STORED["effect"])
     return [name.removeprefix("effect_") for name in names]
 
 
@@ -247,10 +245,11 @@ def _flat(dataset: xr.Dataset, about: About) -> dict[str, Array]:
         return np.ravel(variable.transpose(*dims).to_numpy())
 
     values = {}
-    for name, declared in VARIABLES.items():
-        each = [f"{name}_{index.key}" for index in about.indices]
-        if name in dataset:
+    for name, declared in STORED.items():
+        if declared.per_index:
+            names = (declared.of_index(index.key) for index in about.indices)
+            if each := [flat(own, declared) for own in takewhile(dataset.__contains__, names)]:
+                values[name] = np.stack(each, axis=-1)
+        elif name in dataset:
             values[name] = flat(name, declared)
-        elif declared.per_index and each and all(own in dataset for own in each):
-            values[name] = np.stack([flat(own, declared) for own in each], axis=-1)
     return values

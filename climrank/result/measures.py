@@ -10,7 +10,7 @@ from climrank.core.arrays import Floats, Mask
 
 @dataclass(frozen=True)
 class Measure:
-    """A kind of size. The names of its variables follow from `name`."""
+    """A kind of size. With a `long_name`, its variables follow from this record alone."""
 
     name: str
     per: Literal["", "decade", "regressor"] = ""
@@ -19,6 +19,27 @@ class Measure:
     """Whether it is from the finding's years, so that a percentage is of their mean."""
     index: int | None = None
     """Which covariate it is of, if there is one for each."""
+    long_name: str = ""
+    """For one that `is_per_index`, the index's name follows."""
+    units: Literal["percent", "1"] | None = None
+    """None for the units of the series."""
+    parts: tuple[str, ...] = ("value", "low", "high", "p_value")
+    scopes: tuple[str, ...] = ("local", "regional")
+    whose: tuple[str, ...] = ("run", "ensemble")
+    stem: str = ""
+    """It stands for `name` in a Dataset, if another variable has that name."""
+    is_per_index: bool = False
+    needs_an_index: bool = False
+    is_verdict: bool = False
+    """Whether it is -1, 0 or 1, under the false discovery rate."""
+    decided_by: "Measure | None" = None
+    """The verdict that marks it on a map and in a table."""
+    label: str = ""
+    """For people. It may use {index}, {low} and {high}; the last two name the phases' years."""
+    column: str = ""
+    """Its heading in the table of findings, if it is there."""
+    figure: str = ""
+    """The kind of figure that maps it. The report maps it too."""
 
     def of(self, index: int | None) -> "Measure":
         return replace(self, index=index)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from enum import IntEnum
 from functools import cached_property
 from typing import Any
 
@@ -41,14 +40,6 @@ PARTS: dict[str, Any] = {
     "agreement": Agreement,
 }
 """The fields of a result that hold one of the parts."""
-
-
-class Outcome(IntEnum):
-    RISING = 0
-    FALLING = 1
-    NOT_REJECTED = 2
-    NOT_TESTED = 3
-    ABRUPT = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,14 +155,7 @@ class Result:
 
     def outcomes(self, test: TestName) -> Floats:
         """Return each place's `Outcome`, and NaN outside the region."""
-        decided = self.decisions(test)
-        decision, is_rising = decided.decision, decided.direction >= 0
-        kinds = np.select(
-            [decision == ABRUPT, (decision == 1) & is_rising, abs(decision) == 1, decision == 0],
-            [Outcome.ABRUPT, Outcome.RISING, Outcome.FALLING, Outcome.NOT_REJECTED],
-            Outcome.NOT_TESTED,
-        )
-        return np.where(self.places.inside, kinds, np.nan)
+        return self.decisions(test).outcomes(self.places.inside)
 
     @property
     def qc_flags(self) -> Ints:
@@ -267,6 +251,8 @@ class Result:
         return replace(self.sizes(slope_of(test)), p_value=self.decisions(test).p_value)
 
     def _shown(self, stored: Estimate, measure: Measure, mean: Floats) -> Estimate:
+        if measure.units:
+            return stored
         percent, factor = stored.percent, self.about.units.factor
         if measure != CHANGE:
             percent = 100 * stored.value / np.where((mean > 0) & self.is_amount, mean, np.nan)

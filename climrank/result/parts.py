@@ -4,12 +4,22 @@ Each field names the variable that stores it, and the one that stores an ensembl
 """
 
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
-from climrank.core.arrays import Floats, Ints
+from climrank.core.arrays import Floats, Ints, Mask
+from climrank.core.schema import ABRUPT
 from climrank.result.measures import UNKNOWN, PerPlace
+
+
+class Outcome(IntEnum):
+    RISING = 0
+    FALLING = 1
+    NOT_REJECTED = 2
+    NOT_TESTED = 3
+    ABRUPT = 4
 
 
 def _stored(name: str = "", ensemble: str = "", default: Any = UNKNOWN) -> Any:
@@ -42,6 +52,16 @@ class Decisions(PerPlace):
     """1 for a rejection, 0 for none, and NaN if the series was not tested."""
     direction: Floats
     p_value: Floats = UNKNOWN
+
+    def outcomes(self, inside: Mask) -> Floats:
+        """Return each place's `Outcome`, and NaN outside the region."""
+        decision, is_rising = self.decision, self.direction >= 0
+        kinds = np.select(
+            [decision == ABRUPT, (decision == 1) & is_rising, abs(decision) == 1, decision == 0],
+            [Outcome.ABRUPT, Outcome.RISING, Outcome.FALLING, Outcome.NOT_REJECTED],
+            Outcome.NOT_TESTED,
+        )
+        return np.where(inside, kinds, np.nan)
 
 
 @dataclass(frozen=True, eq=False)

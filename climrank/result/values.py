@@ -1,44 +1,25 @@
 """Between a result and its numbers under their stored names, as flat arrays.
 
-That is also the form in which the kernel gives them. A variable that is `per_index` has a column
-for each covariate, and one for the whole map has no dimension.
+That is also the form in which the kernel gives them. A variable for the whole map has no dimension
+of places, and one that is `per_index` has a last dimension of covariates.
 """
 
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from climrank.cf.places import Places
 from climrank.core.arrays import Array
-from climrank.core.schema import TESTS, VARIABLES
+from climrank.core.schema import TESTS
 from climrank.result.about import About
-from climrank.result.measures import MEASURES, ROBUST_SLOPE, TREND, UNKNOWN, Estimate, Measure
+from climrank.result.measures import MEASURES, TREND, UNKNOWN, Estimate, Measure
 from climrank.result.model import PARTS, Result, ensemble_of
 from climrank.result.parts import Decisions, Finding
+from climrank.result.variables import PREFIXES, STORED, Whose, estimate_names
 
-Whose = Literal["run", "ensemble"]
 Values = dict[str, Array]
-
-_PREFIXES = {
-    ("run", "local"): "",
-    ("run", "regional"): "region_",
-    ("ensemble", "local"): "ensemble_",
-    ("ensemble", "regional"): "ensemble_region_",
-}
-
-
-def _estimate_names(measure: Measure, prefix: str) -> dict[str, str]:
-    """Name the variable of each part of an estimate that is stored."""
-    if measure == ROBUST_SLOPE and prefix:  # under a prefix, "slope" is the finding's
-        return {}
-    prefix = prefix or ("finding_" if measure == TREND else "")
-    names = {part.name: f"{prefix}{measure.name}_{part.name}" for part in fields(Estimate)}
-    names["value"] = f"{prefix}{measure.name}"
-    if measure == TREND:
-        names["p_value"] = f"{prefix}p_value"
-    return {part: name for part, name in names.items() if name in VARIABLES}
 
 
 def _part_names(kind: Any, whose: Whose) -> dict[str, str]:
@@ -55,7 +36,7 @@ def _test_names() -> Iterator[tuple[Any, dict[str, str]]]:
 def names_of_the_finding() -> list[str]:
     """List the variables that every place of a run's finding has."""
     needed = [field for field in fields(Finding) if field.default is UNKNOWN]
-    return [*(field.metadata["run"] for field in needed), *_estimate_names(TREND, "").values()]
+    return [*(field.metadata["run"] for field in needed), *estimate_names(TREND, "").values()]
 
 
 def values_of(result: Result) -> Values:
@@ -66,7 +47,7 @@ def values_of(result: Result) -> Values:
     def add(part: Any, names: dict[str, str]) -> None:
         for field, name in names.items():
             if (value := getattr(part, field, None)) is not None:
-                values[name] = np.reshape(value, ()) if VARIABLES[name].scalar else value
+                values[name] = np.reshape(value, ()) if STORED[name].scalar else value
 
     for attribute, kind in PARTS.items():
         add(getattr(result, attribute), _part_names(kind, whose))
@@ -75,12 +56,14 @@ def values_of(result: Result) -> Values:
     for scope in ("local", "regional"):
         estimates = getattr(result, scope)
         for measure in MEASURES:
-            names = _estimate_names(measure, _PREFIXES[whose, scope])
+            names = estimate_names(measure, PREFIXES[whose, scope])
             add(estimates.get(measure), names)
-            if each := [
+            each = [
                 estimates[m] for m in estimates if m.index is not None and m.of(None) == measure
-            ]:
-                values |= {n: np.stack([getattr(e, f) for e in each], -1) for f, n in names.items()}
+            ]
+            for field, name in names.items() if each else ():
+                columns = np.stack([getattr(estimate, field) for estimate in each], axis=-1)
+                values[name] = columns[0] if STORED[name].scalar else columns
     return values
 
 
@@ -91,7 +74,7 @@ def from_values(values: Mapping[str, Array], about: About, places: Places) -> Re
     tests = {test: part for test, names in ran if (part := reader(Decisions, names))}
     runs = Result(about, places, tests=tests, **reader.parts("run"), **reader.estimates("run"))
     further = {k: v for k, v in values.items() if k not in reader.used}
-    runs = replace(runs, further={k: v for k, v in further.items() if not VARIABLES[k].of_ensemble})
+    runs = replace(runs, further={k: v for k, v in further.items() if not STORED[k].of_ensemble})
     own = reader.parts("ensemble")
     if "finding" not in own or np.isnan(own["finding"].decision).all() or not runs.membership:
         return runs
@@ -121,14 +104,14 @@ class _Reader:
         return {name: part for name, part in found.items() if part}
 
     def estimates(self, whose: Whose) -> dict[str, Any]:
-        return {scope: dict(self._of(_PREFIXES[whose, scope])) for scope in ("local", "regional")}
+        return {scope: dict(self._of(PREFIXES[whose, scope])) for scope in ("local", "regional")}
 
     def _of(self, prefix: str) -> Iterator[tuple[Measure, Estimate]]:
         for measure in MEASURES:
-            names = _estimate_names(measure, prefix)
+            names = estimate_names(measure, prefix)
             if (name := names.get("value", "")) not in self._values:
                 continue
-            is_for_each = VARIABLES[name].per_index
+            is_for_each = STORED[name].per_index
             for i in range(self._values[name].shape[-1]) if is_for_each else [None]:
                 yield measure.of(i), self(Estimate, names, i)
 
@@ -137,6 +120,6 @@ def _typed(name: str, values: Array) -> Any:
     """Return a number for the whole map as a float, and what is known everywhere as integers."""
     if not values.ndim:
         return float(values)
-    if (outside := VARIABLES[name].outside) is not None and values.dtype.kind == "f":
+    if (outside := STORED[name].outside) is not None and values.dtype.kind == "f":
         return np.nan_to_num(values, nan=outside).astype(np.int32)
     return values

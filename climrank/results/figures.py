@@ -75,7 +75,11 @@ def plot_effect(
     results: Several, *, percent: bool = False, ax: Slots = None, **look: Unpack[LookKeywords]
 ) -> Axes | list[Axes]:
     """Map the change for one standard deviation of each index. See `plot_finding`."""
-    maps = [layer for result in as_results(results) for layer in layers.effects(result, percent)]
+    maps = [
+        layer
+        for result in as_results(results)
+        for layer in layers.of_kind(result, "effect", percent)
+    ]
     return _maps(maps, look, ax)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from climrank.outputs.figures.place import draw_series
 from climrank.outputs.figures.series import Series, is_one_series, series_caption
 from climrank.outputs.figures.words import map_caption
 from climrank.outputs.ownership import CAPTION_END, UNMARKED_RELEASE, require_our_caption
+from climrank.result.measures import MEASURES
 from climrank.result.model import Result
 from climrank.result.store import read_result
 from climrank.results.place import indexer_of, selected, series_at
@@ -62,16 +64,22 @@ class Files:
         return output if output is not None and output.suffix and not output.is_dir() else None
 
 
+def _of_measures(kind: str, result: Result, drawing: Drawing) -> list[layers.Layer]:
+    return layers.of_kind(result, kind, drawing.percent)
+
+
 _LAYERS: dict[str, Callable[[Result, Drawing], list[layers.Layer]]] = {
     "finding": lambda r, d: [layers.slope(r, r.reported_test, d.percent)],
     "overview": lambda r, d: layers.overview(r),
     "rejections": lambda r, d: [layers.decisions(r, d.test or "paper")],
     "slope": lambda r, d: [layers.slope(r, d.test or r.reported_test, d.percent)],
-    "effect": lambda r, d: layers.effects(r, d.percent),
     "breaks": lambda r, d: [layers.breaks(r)],
     "change": lambda r, d: [layers.change(r, d.percent)],
     "emergence": lambda r, d: [layers.emergence(r)],
     "gain": lambda r, d: [layers.gain(r)],
+}
+_LAYERS |= {
+    measure.figure: partial(_of_measures, measure.figure) for measure in MEASURES if measure.figure
 }
 _LAYERS["scenarios"] = _LAYERS["rejections"]
 _OVER_TIME = ("gridpoint", "comparison")

@@ -139,7 +139,9 @@ def main():
             variables, text = outputs(case)
         (HERE / f"{case}.txt").write_text(text, "utf-8")
         if not case.startswith("release"):  # those files are their own record
-            lines = (f"{json.dumps(name)}: {json.dumps(own)}" for name, own in variables.items())
+            lines = (
+                f"{json.dumps(name)}: {json.dumps(own)}" for name, own in sorted(variables.items())
+            )
             (HERE / f"{case}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 

@@ -16,10 +16,11 @@ from climrank.cf.places import Places
 from climrank.core.arrays import Mask
 from climrank.core.errors import InputError
 from climrank.core.notes import Code, in_order, recording
-from climrank.core.schema import ABRUPT, VARIABLES
+from climrank.core.schema import ABRUPT
 from climrank.result.model import Result
 from climrank.result.quality import with_own_flags
 from climrank.result.values import values_of
+from climrank.result.variables import STORED
 
 
 def of_some_places(whole: Result, is_chosen: Mask) -> Result:
@@ -64,8 +65,8 @@ def _cut(whole: Result, chosen: xr.DataArray) -> Result:
     runs = whole.runs.isel(box)
     inside = runs.places.for_each(chosen.variable.isel(box))
     values = values_of(runs)
-    for name in (name for name in values if values[name].ndim):
-        outside = VARIABLES[name].outside
+    for name in (name for name in values if not STORED[name].scalar):
+        outside = STORED[name].outside
         values[name] = np.where(inside, values[name].T, np.nan if outside is None else outside).T
     about = replace(whole.about, n_series=len(inside))
     return replace(

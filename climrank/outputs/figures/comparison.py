@@ -21,7 +21,8 @@ from climrank.outputs.figures.text import FONT_SIZE, LINE, as_plain, wrapped
 from climrank.outputs.figures.words import as_paragraph
 from climrank.outputs.statement import sentences
 from climrank.outputs.statement.record import Statement, statement_of
-from climrank.result.model import Outcome, Result
+from climrank.result.model import Result
+from climrank.result.parts import Outcome
 
 _LEFT, _RIGHT, _ABOVE, _BETWEEN, _TICKS = 0.62, 0.18, 0.15, 0.12, 0.32
 """Inches."""

@@ -18,7 +18,8 @@ from climrank.outputs.statement.record import Statement, statement_of
 from climrank.outputs.statement.subject import Subject
 from climrank.outputs.wording import capital, p_equals
 from climrank.result.measures import ROBUST_SLOPE
-from climrank.result.model import Outcome, Result
+from climrank.result.model import Result
+from climrank.result.parts import Outcome
 
 OVERSTATED = "Not the result to report: the finding has far fewer."
 

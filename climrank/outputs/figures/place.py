@@ -27,7 +27,7 @@ from climrank.outputs.figures.look import COLUMN_WIDTH, PAGE_HEIGHT, Look
 from climrank.outputs.figures.series import Series, series_words
 from climrank.outputs.figures.text import FONT_SIZE, LINE, as_plain, wrapped
 from climrank.outputs.statement.record import Step
-from climrank.result.model import Outcome
+from climrank.result.parts import Outcome
 
 _LEFT, _RIGHT, _ABOVE, _TICKS, _LEGEND, _KEY_ROW = 0.62, 0.18, 0.15, 0.26, 0.36, 0.15
 """Inches."""

@@ -23,7 +23,8 @@ from climrank.outputs.statement.caveats import partly_covered
 from climrank.outputs.statement.record import Place, Statement, statement_of
 from climrank.outputs.statement.subject import short_labels
 from climrank.outputs.wording import capital, position
-from climrank.result.model import Outcome, Result
+from climrank.result.model import Result
+from climrank.result.parts import Outcome
 from climrank.result.quality import flags_of
 
 

@@ -14,7 +14,8 @@ from climrank.outputs.statement.record import Statement
 from climrank.outputs.statement.sentences import caveat
 from climrank.outputs.wording import number, signed
 from climrank.result.measures import CHANGE, EFFECT
-from climrank.result.model import Outcome, Result
+from climrank.result.model import Result
+from climrank.result.parts import Outcome
 
 _DIVERGING = (OUTCOME_COLOURS[Outcome.FALLING], "#FAFAFA", OUTCOME_COLOURS[Outcome.RISING])
 _YEARS = ("#440154", "#3B528B", "#21918C", "#5EC962", "#D8E219")
@@ -30,7 +31,8 @@ def answer_layers(result: Result, statement: Statement) -> list[Layer]:
 
 def further_layers(result: Result) -> list[Layer]:
     found = [layers.change(result), layers.emergence(result)] if CHANGE in result.local else []
-    found += layers.effects(result) if EFFECT.of(0) in result.local else []
+    is_old = result.about.release < (0, 4) and EFFECT.of(0) in result.local
+    found += layers.of_kind(result, "effect") if is_old else layers.of_measures(result)
     return [*found, layers.breaks(result)] if result.breaks else found
 
 
@@ -56,19 +58,22 @@ def arrays(layer: Layer, rows: Ints) -> Arrays:
         yield f"outcomes {layer.key}", packed(kinds, "u1")
         if layer.test is None:  # the usual words for the outcomes do not fit
             words = np.full(ABSENT + 1, "", object)
-            words[Outcome.NOT_REJECTED] = "No significant trend"
+            words[Outcome.NOT_REJECTED] = "No significant trend" if layer.key == "change" else ""
             for mark in layer.marks:
                 words[list(mark.outcomes)] = mark.label
             yield f"verdict {layer.key}", packed_texts(words[kinds])
     if layer.values is not None:
         values = layer.values.copy()
-        for blank in layer.blanks:  # the script gives minus infinity the plain colour
+        for blank in layer.blanks if _is_of_years(layer) else ():  # drawn in the plain colour
             values[blank.where] = -np.inf
 
         def year(value: float) -> str:
             return f"{value:.0f}" if np.isfinite(value) else _blank_label(layer)
 
         yield f"ramp {layer.key}", worded(values[rows], year if _is_of_years(layer) else signed)
+    if layer.estimate and not layer.test:
+        yield f"low {layer.key}", worded(layer.estimate.low[rows], signed)
+        yield f"high {layer.key}", worded(layer.estimate.high[rows], signed)
 
 
 def _is_of_years(layer: Layer) -> bool:
@@ -100,7 +105,7 @@ def _ramp(layer: Layer, values: Floats) -> dict[str, Any]:
 def _legend(layer: Layer) -> list[tuple[str, str]]:
     """Return each entry's colour, or "dot", "cross" or nothing; and its words."""
     if layer.outcomes is None:
-        return _legend_of_years(layer) if layer.blanks else []
+        return _legend_of_years(layer) if _is_of_years(layer) else _legend_of_blanks(layer)
     count = {kind: int(np.count_nonzero(layer.outcomes == kind)) for kind in Outcome}
     entries = [_marked(mark, count) for mark in layer.marks]
     marked = {kind for mark in layer.marks for kind in mark.outcomes}
@@ -112,6 +117,11 @@ def _legend(layer: Layer) -> list[tuple[str, str]]:
         colour = OUTCOME_COLOURS[kind] if is_filled else ""
         entries.append((colour, f"{OUTCOME_LABELS[kind]} ({count[kind]:,})"))
     return entries
+
+
+def _legend_of_blanks(layer: Layer) -> list[tuple[str, str]]:
+    grey = OUTCOME_COLOURS[Outcome.NOT_TESTED]
+    return [(grey, f"{b.label} ({b.where.sum():,})") for b in layer.blanks if b.where.any()]
 
 
 def _marked(mark: Mark, count: dict[Outcome, int]) -> tuple[str, str]:

@@ -19,7 +19,8 @@ from climrank.outputs.tables.formats import Table
 from climrank.outputs.tables.summary import SummaryRow, table_6_1
 from climrank.outputs.wording import joined
 from climrank.result.attributes import attributes_of
-from climrank.result.model import Outcome, Result
+from climrank.result.model import Result
+from climrank.result.parts import Outcome
 
 BUDGET = 9_000_000
 """Bytes, for the arrays of all results."""

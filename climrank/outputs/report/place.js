@@ -47,7 +47,8 @@ function finding(place) {
 function besideTheFinding(place) {
   const { layers, slopeUnits } = state.view, sen = word("sen", place);
   return layers.slice(1).map((layer) => {
-    if (layer.ramp) return layer.name !== "break" && rampText(layer, place) && `${layer.label}: ${layerText(layer, place)}${bracketed(word(`limits ${layer.name}`, place))}.`;
+    const [low, high] = ["low", "high"].map((end) => word(`${end} ${layer.name}`, place));
+    if (layer.ramp) return layer.name !== "break" && rampText(layer, place) && `${layer.label}: ${layerText(layer, place)}${bracketed(low && `${low} to ${high}`)}.`;
     if (outcomeAt(layer, place) === OUTCOME.NOT_TESTED) return "";
     return answer(layer, place) + (layer.name === "mann-kendall" && sen ? ` Sen's slope: ${sen} ${slopeUnits}.` : "");
   });

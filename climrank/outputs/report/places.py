@@ -12,7 +12,8 @@ from climrank.outputs.statement.untested import reasons
 from climrank.outputs.wording import p_equals, percent, signed
 from climrank.result.columns import flags_in_words, listed_variables
 from climrank.result.measures import SEN_SLOPE, STEP
-from climrank.result.model import Outcome, Result
+from climrank.result.model import Result
+from climrank.result.parts import Outcome
 
 _SINGLE_PRECISION_FROM = 5_000
 """Series. Only the least p-values lose by it."""
@@ -57,14 +58,6 @@ def estimates(result: Result, statement: Statement, rows: Ints) -> Arrays:
         signs = (votes.signs_at(row, slopes.value[row]) for row in rows.tolist())
         said = [text and f"The slope is {text}." for text in signs]
         yield "votes", packed_texts(np.array(said, object))
-    if change := statement.between_periods:
-        pairs = zip(
-            change.places.low[rows].tolist(), change.places.high[rows].tolist(), strict=True
-        )
-        limits = [
-            "" if np.isnan(low) else f"{signed(low)} to {signed(high)}" for low, high in pairs
-        ]
-        yield "limits change", packed_texts(np.array(limits, object))
     if statement.mann_kendall and SEN_SLOPE in result.local:
         yield "sen", worded(result.sizes(SEN_SLOPE).value[rows], signed)
     if statement.test == "paper":

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from climrank.core.schema import TestName
-from climrank.result.model import Outcome, Result
+from climrank.result.model import Result
+from climrank.result.parts import Outcome
 
 
 @dataclass(frozen=True)

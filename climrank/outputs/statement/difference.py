@@ -8,7 +8,8 @@ from climrank.core.schema import TestName
 from climrank.outputs.statement.counts import Counts
 from climrank.outputs.wording import joined
 from climrank.result.about import About
-from climrank.result.model import Outcome, Result
+from climrank.result.model import Result
+from climrank.result.parts import Outcome
 
 _FREQUENCY = "the ranks of days follow how often it rains more than how much"
 _STEPS = "it ranks the time steps, not the yearly amounts"

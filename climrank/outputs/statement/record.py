@@ -17,8 +17,10 @@ from climrank.outputs.statement.subject import Subject
 from climrank.outputs.statement.untested import no_data, reasons
 from climrank.outputs.statement.where import located
 from climrank.outputs.wording import year_span
-from climrank.result.measures import DETECTABLE, STEP, TREND, Estimate, Size
-from climrank.result.model import Outcome, Result, slope_of
+from climrank.result.measures import DETECTABLE, STEP, TREND, Estimate, Measure, Size
+from climrank.result.model import Result, slope_of
+from climrank.result.parts import Outcome
+from climrank.result.variables import column_names
 
 _SHAPES = {
     Shape.LATE: "mostly after {year}",
@@ -61,6 +63,41 @@ class Place:
     years_left_out: int
     row: int
     """Among the result's series."""
+
+
+@dataclass(frozen=True)
+class Tabulated:
+    """A further measure that has a column in the table of findings."""
+
+    measure: Measure
+    names: dict[str, str]
+    """Each part's column in a DataFrame."""
+    heading: str
+    legend: str
+    region: Size
+    places: Estimate | None
+    """None for a map."""
+    is_significant: Mask | None
+    """For each place, if the measure has a verdict."""
+
+    @classmethod
+    def of(cls, result: Result, measure: Measure) -> "Tabulated":
+        about, verdict = result.about, measure.decided_by
+        is_listed = result.places.ids is not None or result.places.size == 1
+        heading, units = about.worded(measure.column, measure), about.shown_units(measure)
+        return cls(
+            measure,
+            column_names(measure, about),
+            heading,
+            f"“{heading}” is the {about.worded(measure.label, measure)}, in {units}".removesuffix(
+                ", in "
+            ),
+            result.regional_sizes(measure).at(0),
+            result.sizes(measure) if is_listed else None,
+            abs(result.local[verdict.of(measure.index)].value) == 1
+            if verdict and is_listed
+            else None,
+        )
 
 
 @dataclass(frozen=True)
@@ -108,6 +145,7 @@ class Statement:
     methods: Methods
     votes: Signs | None
     between_periods: PeriodChange | None
+    tabulated: list[Tabulated]
 
     @property
     def slope_units(self) -> str:
@@ -168,6 +206,7 @@ def statement_of(result: Result) -> Statement:
         methods=Methods.of(result, subject),
         votes=votes,
         between_periods=PeriodChange.of(result),
+        tabulated=[Tabulated.of(result, measure) for measure in result.local if measure.column],
     )
 
 

@@ -11,7 +11,7 @@ from climrank.outputs.statement.projection import ROBUSTNESS_LABELS, PeriodChang
 from climrank.outputs.statement.record import Change, Statement, Step
 from climrank.outputs.wording import SYNTHETIC_NOTE, capital, joined, number, p_equals, percent
 from climrank.result.measures import Size
-from climrank.result.model import Outcome
+from climrank.result.parts import Outcome
 
 _VERBS = {Outcome.RISING: "rises", Outcome.FALLING: "falls"}
 

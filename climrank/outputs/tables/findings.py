@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from climrank.outputs.decisions import RESTS_ON_DOUBT
-from climrank.outputs.statement.record import Place, Statement
+from climrank.outputs.statement.record import Place, Statement, Tabulated
 from climrank.outputs.statement.sentences import how_to_see, interval
 from climrank.outputs.statement.subject import short_labels
 from climrank.outputs.tables.formats import Column, Table, records_as_csv
 from climrank.outputs.wording import SYNTHETIC_NOTE, joined, number, p_value
 from climrank.result.measures import Size
-from climrank.result.model import Outcome
+from climrank.result.parts import Outcome
 
 _NOT_UNDER_FDR = "none under the FDR"
 
@@ -56,6 +56,22 @@ class Row:
         if (change := self.statement.between_periods) is None:
             return Size()
         return change.places.at(self.place.row) if self.place else change.region
+
+    def size(self, one: Tabulated) -> Size:
+        return one.places.at(self.place.row) if self.place and one.places else one.region
+
+    def cell(self, heading: str) -> str:
+        """Return a further measure's, with a star if it is significant."""
+        one = next((one for one in self.statement.tabulated if one.heading == heading), None)
+        if one is None:
+            return "-"
+        size = self.size(one)
+        if not one.measure.decided_by or np.isnan(size.value):
+            return _signed(size.value)
+        is_significant = size.p_value <= 1 - self.statement.confidence
+        if self.place and one.is_significant is not None:
+            is_significant = one.is_significant[self.place.row]
+        return _signed(size.value) + ("*" if is_significant else "")
 
     @property
     def emergence(self) -> float:
@@ -142,6 +158,8 @@ def as_frame(rows: list[Row]) -> pd.DataFrame:
                 "change_percent": change.percent,
                 "emergence_year": None if np.isnan(row.emergence) else int(row.emergence),
             }
+        for one in row.statement.tabulated:
+            record |= {name: getattr(row.size(one), part) for part, name in one.names.items()}
         records.append(record)
     return pd.DataFrame(records)
 
@@ -194,6 +212,7 @@ def columns(rows: list[Row]) -> list[Column]:
     def column(name: str, cell: Callable[[Row], str], text: bool = False) -> Column:
         return Column(name, [cell(row) for row in rows], is_numeric=not text)
 
+    headings = dict.fromkeys(one.heading for s in statements for one in s.tabulated)
     naming = [
         column("result", lambda row: row.label, text=True),
         column("name", lambda row: row.place.name if row.place else "", text=True),
@@ -213,6 +232,7 @@ def columns(rows: list[Row]) -> list[Column]:
         column("p", lambda row: _p(row.estimate.p_value)),
         column("map p", lambda row: _p(row.map_p_value)),
         column("finding", lambda row: row.finding, text=True),
+        *(column(heading, partial(Row.cell, heading=heading)) for heading in headings),
         column("rising", lambda row: row.rising or "-"),
         column("change", lambda row: _with_limits(row.change)),
         column("change %", lambda row: _signed(row.change.percent)),
@@ -274,6 +294,9 @@ def legend(rows: list[Row]) -> Iterator[str]:
             f"{sizes * any(row.statement.region for row in maps)}The finding counts single "
             f"{noun}, at a false discovery rate (FDR) of {rates}."
         )
+    if further := {one.legend: one for row in tested for one in row.statement.tabulated}:
+        has_stars = any(one.measure.decided_by for one in further.values())
+        yield "; ".join(further) + (". A star marks a significant one." if has_stars else ".")
     yield from _of_projections(tested)
     advice: dict[str, list[str]] = {}
     for row in maps:

@@ -8,7 +8,9 @@ import pandas as pd
 from climrank.cf.axes import lat_lon
 from climrank.outputs.statement.untested import reasons
 from climrank.result.measures import CHANGE, STEP, Estimate
-from climrank.result.model import Outcome, Result, slope_of
+from climrank.result.model import Result, slope_of
+from climrank.result.parts import Outcome
+from climrank.result.variables import column_names
 
 _VERDICTS = {
     Outcome.RISING: "rise",
@@ -51,6 +53,11 @@ def frame_of_places(result: Result) -> pd.DataFrame:
             "change_high": change.high,
             "change_percent": change.percent,
             "emergence_year": _whole(finding.emergence_year),
+        }
+    for measure in (measure for measure in result.local if measure.long_name):
+        sizes = result.sizes(measure)
+        columns |= {
+            name: getattr(sizes, part) for part, name in column_names(measure, about).items()
         }
     if result.quality:
         columns["years_left_out"] = result.n_left_out

@@ -19,7 +19,7 @@ from climrank.outputs.statement.record import statement_of
 from climrank.outputs.tables.summary import SummaryRow
 from climrank.outputs.wording import number
 from climrank.result.dataset import from_dataset
-from climrank.result.model import Outcome
+from climrank.result.parts import Outcome
 from tests import samples
 from tests.samples import stored_years
 

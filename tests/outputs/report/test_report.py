@@ -8,7 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 from climrank.outputs.decisions import OUTCOME_LABELS
 from climrank.outputs.wording import number, p_equals
 from climrank.result.dataset import from_dataset
-from climrank.result.model import Outcome
+from climrank.result.parts import Outcome
 from climrank.result.store import write_result
 from tests import samples
 from tests.outputs.results import result
