@@ -4,6 +4,7 @@ import math
 
 from climrank.core.schema import TESTS, TestName
 from climrank.result.about import About
+from climrank.result.measures import Size
 from climrank.result.model import Result
 
 SYNTHETIC_NOTE = "SYNTHETIC DATA: these numbers say nothing about the climate."
@@ -38,6 +39,25 @@ def p_value(value: float) -> str:
 def p_equals(value: float) -> str:
     text = p_value(value)
     return f"p {text}" if text.startswith("<") else f"p = {text}"
+
+
+def amount(size: Size, units: str, signed: bool = False) -> str:
+    """Such as "45 mm a year (5.2%)"."""
+    value, share = (size.value, size.percent) if signed else (abs(size.value), abs(size.percent))
+    in_percent = "" if math.isnan(share) else f" ({percent(share, signed)})"
+    return f"{number(value, signed)} {units}".strip() + in_percent
+
+
+def interval(size: Size) -> str:
+    """Ranks cannot always bound a step."""
+    return " to ".join(
+        "no limit" if math.isinf(end) else signed(end) for end in (size.low, size.high)
+    )
+
+
+def evidence(size: Size, confidence: float) -> str:
+    """Such as "95% interval +2 to +9, p = 0.01"."""
+    return f"{100 * confidence:g}% interval {interval(size)}, {p_equals(size.p_value)}"
 
 
 def joined(parts: list[str], last: str = " and ") -> str:

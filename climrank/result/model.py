@@ -17,7 +17,7 @@ from climrank.core.schema import ABRUPT, TESTS, Doubt, TestName
 from climrank.core.years import YearTable
 from climrank.rain.units import are_anomalies, is_unit_of_amounts
 from climrank.result.about import About
-from climrank.result.measures import CHANGE, ROBUST_SLOPE, SEN_SLOPE, TREND, Estimate, Measure
+from climrank.result.measures import CHANGE, ROBUST_SLOPE, SEN_SLOPE, TREND, Estimate, Measure, Size
 from climrank.result.parts import (
     Agreement,
     Breaks,
@@ -245,6 +245,12 @@ class Result:
             mean = self.agreement.region_reference_mean
         absent = Estimate(np.full(1, np.nan))
         return self._shown(self.regional.get(measure, absent), measure, np.array([mean]))
+
+    def overall(self, measure: Measure) -> Size:
+        """Return the size of the regional mean; of the one place, if only one has a finding."""
+        if self.n_tested == 1 and measure in self.local:
+            return self.sizes(measure).median(~np.isnan(self.decisions("finding").decision))
+        return self.regional_sizes(measure).at(0)
 
     def slopes(self, test: TestName) -> Estimate:
         """Return the sizes that go with a test, with that test's p-values."""

@@ -16,3 +16,9 @@ def benjamini_hochberg(pvalues: Floats) -> Floats:
     adjusted = np.full(flat.shape, np.nan)
     adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
     return adjusted.reshape(np.shape(pvalues))
+
+
+def signs_under_fdr(sizes: Floats, p_values: Floats, rate: float) -> Floats:
+    """Return each size's sign where Benjamini and Hochberg (1995) reject, else 0; NaN if untested."""
+    is_found = benjamini_hochberg(p_values) <= rate
+    return np.where(np.isnan(p_values), np.nan, is_found * np.sign(sizes) + 0.0)

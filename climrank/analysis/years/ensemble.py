@@ -1,6 +1,6 @@
 """An ensemble's finding, from its members' tables of years, taken one at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,10 +16,10 @@ from climrank.core.notes import Code
 from climrank.core.records import arrays_of, as_slice, map_arrays, slabs
 from climrank.core.schema import MIN_YEARS
 from climrank.core.years import YearTable
-from climrank.result.measures import CHANGE, TREND, UNKNOWN, Estimate
+from climrank.result.measures import CHANGE, TREND, UNKNOWN, Estimate, Measure
 from climrank.result.model import Result, ensemble_of
 from climrank.result.parts import Finding, Votes
-from climrank.stats.fdr import benjamini_hochberg
+from climrank.stats.fdr import signs_under_fdr
 from climrank.stats.finding.trends import own_slopes
 from climrank.stats.projection.change import TwoPeriods, atlas_threshold, emergence_year
 from climrank.stats.projection.smooth import smooth_course
@@ -73,10 +73,11 @@ def with_ensemble(result: Result, usable: Usable, options: Settings) -> Result:
     region = map_arrays(lambda _, values: _over_region(values, areas), fits)
 
     slopes, mean = Poll.of(fits.slope), mean_of_known(fits.mean)
-    is_found = benjamini_hochberg(slopes.pvalue) <= options.false_discovery_rate
-    decision = np.where(np.isnan(slopes.pvalue), np.nan, is_found * np.sign(slopes.mean) + 0.0)
+    decision = signs_under_fdr(slopes.mean, slopes.pvalue, options.false_discovery_rate)
     confidence = options.confidence
-    if (slopes.pvalue[is_found] >= 1 - confidence).any():  # a finding's interval would hold zero
+    if (
+        slopes.pvalue[abs(decision) == 1] >= 1 - confidence
+    ).any():  # a finding's interval would hold zero
         confidence = 1 - options.false_discovery_rate
     first_year, last_year = runs.years[shared][[0, -1]] if shared.any() else (np.nan, np.nan)
     finding = Finding(
@@ -110,8 +111,42 @@ def with_ensemble(result: Result, usable: Usable, options: Settings) -> Result:
             rising_on_change=changes.rising,
             robustness=atlas_classes(fits.change, fits.threshold),
         )
+    models = members.votes(present)
+    for measure, of_models, means in _further_measures(result, models, fits):
+        local[measure] = _estimate(Poll.of(of_models), confidence)
+        if "regional" in measure.scopes:
+            # A percentage is of each place's mean, so a dry place must weigh less.
+            weights = np.nan_to_num(areas * means) if measure.units == "percent" else areas
+            regional[measure] = _estimate(Poll.of(_over_region(of_models, weights)), confidence)
+        if verdict := measure.decided_by:
+            signs = local[measure].value, local[measure].p_value, options.false_discovery_rate
+            local[verdict.of(measure.index)] = Estimate(signs_under_fdr(*signs))
     years = result.years.of_ensemble(amounts)
     return ensemble_of(result, finding, votes, local=local, regional=regional, years=years)
+
+
+def _further_measures(
+    result: Result, models: list[list[int]], fits: _Fits
+) -> Iterator[tuple[Measure, Floats, Floats]]:
+    """Yield each measure that is the mean of the runs' own, with its values (model, place).
+
+    A slope is moved as the run's trend was, when that was fitted on the years that all share.
+    """
+    assert result.membership is not None
+    rows = result.membership.rows(result.places.grid)
+    for measure, estimate in result.local.items():
+        if not measure.long_name or measure.is_verdict or "ensemble" not in measure.whose:
+            continue
+        values = estimate.value - result.local[TREND].value if measure.per else estimate.value
+        of_models = np.full(fits.slope.shape, np.nan)
+        for i, model in enumerate(models):
+            of_models[i] = mean_of_known(values[rows[model]])
+        of_models = np.where(np.isnan(fits.slope), np.nan, of_models)
+        yield (
+            measure,
+            of_models + fits.slope if measure.per else of_models,
+            mean_of_known(fits.mean),
+        )
 
 
 def _runs(result: Result, members: Members, table: YearTable) -> _Runs:

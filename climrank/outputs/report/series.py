@@ -9,8 +9,7 @@ from climrank.core.arrays import Array, Floats, Ints
 from climrank.core.records import slabs
 from climrank.outputs.report.packing import Arrays, packed, packed_texts
 from climrank.outputs.statement.record import Statement
-from climrank.outputs.statement.sentences import interval
-from climrank.outputs.wording import capital, p_equals, signed
+from climrank.outputs.wording import capital, interval, p_equals, signed
 from climrank.result.model import Result
 from climrank.result.parts import Outcome
 from climrank.result.quality import flags_of

@@ -146,6 +146,8 @@ class Statement:
     votes: Signs | None
     between_periods: PeriodChange | None
     tabulated: list[Tabulated]
+    further: list[str]
+    """Paragraphs on what the indices did, and on whether the answer holds."""
 
     @property
     def slope_units(self) -> str:
@@ -206,6 +208,7 @@ def statement_of(result: Result) -> Statement:
         methods=Methods.of(result, subject),
         votes=votes,
         between_periods=PeriodChange.of(result),
+        further=[],
         tabulated=[Tabulated.of(result, measure) for measure in result.local if measure.column],
     )
 

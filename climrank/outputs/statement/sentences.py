@@ -9,7 +9,16 @@ from climrank.core.arrays import Floats
 from climrank.core.errors import listed
 from climrank.outputs.statement.projection import ROBUSTNESS_LABELS, PeriodChange
 from climrank.outputs.statement.record import Change, Statement, Step
-from climrank.outputs.wording import SYNTHETIC_NOTE, capital, joined, number, p_equals, percent
+from climrank.outputs.wording import (
+    SYNTHETIC_NOTE,
+    amount,
+    capital,
+    evidence,
+    interval,
+    joined,
+    number,
+    p_equals,
+)
 from climrank.result.measures import Size
 from climrank.result.parts import Outcome
 
@@ -91,7 +100,13 @@ def paragraphs(statement: Statement) -> list[str]:
     """All that is said of a result, after its heading."""
     care = " ".join(note.text for note in statement.caveats)
     care = f"Take care: {care}" if care else ""
-    said = [" ".join(finding(statement)), care, statement.difference, mann_kendall(statement)]
+    said = [
+        " ".join(finding(statement)),
+        *statement.further,
+        care,
+        statement.difference,
+        mann_kendall(statement),
+    ]
     return list(filter(None, said))
 
 
@@ -128,12 +143,6 @@ def caveat(statement: Statement) -> str:
     return f"Not the result to report: the finding has {found:,}, not {paper:,}."
 
 
-def interval(estimate: Size) -> str:
-    """Ranks cannot always bound a step."""
-    limits = (estimate.low, estimate.high)
-    return " to ".join("no limit" if np.isinf(limit) else number(limit, True) for limit in limits)
-
-
 def _it(statement: Statement, otherwise: str) -> str:
     """A bare "it" could be taken for the rain, and not for a difference."""
     if statement.votes:
@@ -152,24 +161,16 @@ def _counted(n: int, noun: str) -> str:
     return f"{n:,} {singular(noun) if n == 1 else noun}"
 
 
-def _amount(size: Size, units: str, signed: bool = False) -> str:
-    """Such as "45 mm a year (5.2%)"."""
-    value, share = (size.value, size.percent) if signed else (abs(size.value), abs(size.percent))
-    in_percent = "" if np.isnan(share) else f" ({percent(share, signed)})"
-    return f"{number(value, signed)} {units}".strip() + in_percent
-
-
 def _rate(statement: Statement, estimate: Size, signed: bool = False) -> str:
-    return f"{_amount(estimate, statement.units, signed)} {statement.per}"
+    return f"{amount(estimate, statement.units, signed)} {statement.per}"
 
 
 def _evidence(statement: Statement, estimate: Size) -> str:
-    confidence = f"{100 * statement.confidence:g}%"
-    return f"{confidence} interval {interval(estimate)}, {p_equals(estimate.p_value)}"
+    return evidence(estimate, statement.confidence)
 
 
 def _stepping(statement: Statement, step: Step) -> tuple[str, str]:
-    return "up" if step.size.value > 0 else "down", _amount(step.size, statement.units)
+    return "up" if step.size.value > 0 else "down", amount(step.size, statement.units)
 
 
 def _excuse(statement: Statement) -> str:
@@ -178,22 +179,22 @@ def _excuse(statement: Statement) -> str:
 
 def _of_one(statement: Statement) -> Iterator[str]:
     estimate = statement.typical
-    evidence = _evidence(statement, estimate)
+    surely = _evidence(statement, estimate)
     change = statement.changes[0] if statement.changes else None
     it = _it(statement, "It")
     if change is None:
         shown = f"{it} shows no clear change" if it != "It" else "No change is shown"
-        yield f"{shown}: the trend is {_rate(statement, estimate, True)}; {evidence}."
+        yield f"{shown}: the trend is {_rate(statement, estimate, True)}; {surely}."
         yield from _detectable(statement, "A change")
     elif change.step is not None:
         way, size = _stepping(statement, change.step)
         yield f"{it} steps {way} by {size} in {change.step.year}."
-        yield f"As a trend, that is {_rate(statement, estimate, True)}; {evidence}."
+        yield f"As a trend, that is {_rate(statement, estimate, True)}; {surely}."
         yield _look_first(statement, "the step")
     elif change.outcome == Outcome.ABRUPT:
         yield f"It changes, but {_excuse(statement)} can explain that."
     else:
-        yield f"{it} {_VERBS[change.outcome]} by {_rate(statement, estimate)}; {evidence}."
+        yield f"{it} {_VERBS[change.outcome]} by {_rate(statement, estimate)}; {surely}."
         if statement.shape and not statement.steps_apart:
             yield f"That change comes {statement.shape}."
     for step in filter(None, (apart.step for apart in statement.steps_apart)):
@@ -257,8 +258,8 @@ def _of_change(statement: Statement, change: Change, of_all: str = "") -> str:
     if change.outcome == Outcome.ABRUPT:
         return f"changes at {places} in a way that {_excuse(statement)} can explain"
     size = f"{median}{_rate(statement, change.estimate)}{' at those' if median else ''}"
-    evidence = f"; {_evidence(statement, change.estimate)}" if change.count == 1 else ""
-    return f"{_VERBS[change.outcome]} at {places}, by {size}{evidence}"
+    surely = f"; {_evidence(statement, change.estimate)}" if change.count == 1 else ""
+    return f"{_VERBS[change.outcome]} at {places}, by {size}{surely}"
 
 
 def _detectable(statement: Statement, change: str, where: str = "") -> Iterator[str]:
@@ -274,14 +275,14 @@ def of_region(statement: Statement) -> Iterator[str]:
     mean += " difference" if statement.subject.compared else ""
     if statement.region_years:
         mean += f", which has only {statement.region_years},"
-    evidence = _evidence(statement, region)
+    surely = _evidence(statement, region)
     if region.p_value <= 1 - statement.confidence:
         verb = _VERBS[Outcome.RISING if region.value > 0 else Outcome.FALLING]
-        yield f"Tested alone, {mean} {verb} by {_rate(statement, region)}; {evidence}."
+        yield f"Tested alone, {mean} {verb} by {_rate(statement, region)}; {surely}."
         if statement.shape:
             yield f"That change comes {statement.shape}."
     else:
-        yield f"{capital(mean)} has no clear trend: {_rate(statement, region, True)}; {evidence}."
+        yield f"{capital(mean)} has no clear trend: {_rate(statement, region, True)}; {surely}."
 
 
 def of_votes(statement: Statement) -> Iterator[str]:
@@ -301,12 +302,12 @@ def of_periods(statement: Statement) -> Iterator[str]:
     estimate = change.places.at(row) if is_one else change.region
     mean = "the region's mean" if statement.noun == "gridpoints" else "their mean"
     if not np.isnan(estimate.value):
-        size = _amount(estimate, statement.units, signed=True)
-        evidence = f"{100 * statement.confidence:g}% interval {interval(estimate)}"
-        evidence += "" if np.isnan(estimate.p_value) else f", {p_equals(estimate.p_value)}"
+        size = amount(estimate, statement.units, signed=True)
+        surely = f"{100 * statement.confidence:g}% interval {interval(estimate)}"
+        surely += "" if np.isnan(estimate.p_value) else f", {p_equals(estimate.p_value)}"
         plain = ", with no index taken out" if statement.subject.is_adjusted else ""
         what = _it(statement, "it") if is_one else mean
-        yield f"{capital(change.periods)}, {what} changes by {size}{plain}; {evidence}."
+        yield f"{capital(change.periods)}, {what} changes by {size}{plain}; {surely}."
     yield from _of_classes(statement, change, row if is_one else None)
     yield from _of_emergence(statement, change.emergence[np.isfinite(change.emergence)])
 

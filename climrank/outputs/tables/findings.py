@@ -9,10 +9,10 @@ import pandas as pd
 
 from climrank.outputs.decisions import RESTS_ON_DOUBT
 from climrank.outputs.statement.record import Place, Statement, Tabulated
-from climrank.outputs.statement.sentences import how_to_see, interval
+from climrank.outputs.statement.sentences import how_to_see
 from climrank.outputs.statement.subject import short_labels
 from climrank.outputs.tables.formats import Column, Table, records_as_csv
-from climrank.outputs.wording import SYNTHETIC_NOTE, joined, number, p_value
+from climrank.outputs.wording import SYNTHETIC_NOTE, interval, joined, number, p_value
 from climrank.result.measures import Size
 from climrank.result.parts import Outcome
 

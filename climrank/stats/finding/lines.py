@@ -31,6 +31,8 @@ class Designs:
     """Centred: time in decades, or the series of --against."""
     indices: Floats
     """Their scores, shape (design, degree, index, year)."""
+    index_values: Floats
+    """Shape (1 or design, index, year); any number in a gap."""
     basis: Floats
     """Shape (design, column, year), orthonormal: a constant, the indices, and last the course."""
     course_length: Floats
@@ -48,7 +50,7 @@ class Designs:
         flat = scores.reshape(len(valid), len(scoring.covariate) * n_indices, valid.shape[1])
         size = np.abs(course).max(axis=1, keepdims=True) + 1e-300  # its units may be any
         basis, lengths = orthonormal(side_by_side(valid.astype(float), flat, course / size))
-        return cls(valid, course, scores, basis, lengths[:, -1] * size[:, 0])
+        return cls(valid, course, scores, indices, basis, lengths[:, -1] * size[:, 0])
 
     @cached_property
     def df(self) -> Ints:
@@ -92,6 +94,18 @@ class Lines:
         rows = np.flatnonzero(status == RobustStatus.TESTED)
         scores = _scores(amounts[rows], valid[rows], scoring.response)
         return cls(status, rows, amounts[rows], scores, designs, which[rows])
+
+    def under(self, designs: Designs) -> "Lines":
+        """Return the lines under other regressors, without the series whose last one is void."""
+        own = np.flatnonzero(designs.course_length[self.which] > 0)
+        return Lines(
+            self.status,
+            self.rows[own],
+            self.amounts[own],
+            self.scores[own],
+            designs,
+            self.which[own],
+        )
 
     @cached_property
     def _coefficients(self) -> Floats:

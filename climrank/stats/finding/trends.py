@@ -48,10 +48,14 @@ class Trends:
     high: Floats
     detectable: Floats
 
+    @classmethod
+    def untested(cls, n_series: int) -> "Trends":
+        return cls(*np.full((9, n_series), np.nan))
+
 
 def pool_noise(table: YearTable, chosen: Mask, rules: Rules) -> PooledNoise:
     return PooledNoise.of(
-        _by_slab(lambda lines, _: Evidence.of(lines, table.years), table, chosen, rules)
+        by_slab(lambda lines, _: Evidence.of(lines, table.years), table, chosen, rules)
     )
 
 
@@ -60,16 +64,16 @@ def fit_trends(
 ) -> tuple[Ints, Trends, Steps]:
     """Return each series' status, its trend and, if wanted, its likeliest step."""
     status = np.full(len(table), RobustStatus.SERIES_NOT_TESTED, np.int64)
-    trends, steps = Trends(*np.full((9, len(table)), np.nan)), Steps.untested(len(table))
+    trends, steps = Trends.untested(len(table)), Steps.untested(len(table))
 
     def fit(lines: Lines, rows: Ints) -> None:
         status[rows] = lines.status
         if len(tested := rows[lines.rows]):
-            put(trends, tested, _test(lines, table.years, noise, rules))
+            put(trends, tested, test_lines(lines, table.years, noise, rules))
             if with_steps:
                 put(steps, tested, own_steps(lines, table.years, rules.fdr))
 
-    list(_by_slab(fit, table, chosen, rules))
+    list(by_slab(fit, table, chosen, rules))
     # Amounts that are the same every year leave nothing to rank, but the answer is plain.
     is_level = status == RobustStatus.NO_CHANGE_BETWEEN_YEARS
     status[is_level], trends.pvalue[is_level] = RobustStatus.TESTED, 1
@@ -86,7 +90,7 @@ def own_slopes(table: YearTable, rules: Rules) -> Floats:
     return slopes
 
 
-def _by_slab(
+def by_slab(
     function: Callable[[Lines, Ints], Outcome], table: YearTable, chosen: Mask, rules: Rules
 ) -> Iterator[Outcome]:
     """Call `function` with the lines of each slab's chosen series, and their rows in the table."""
@@ -100,7 +104,11 @@ def _by_slab(
     return in_order(of_slab, (slab for slab in every_slab if chosen[slab].any()))
 
 
-def _test(lines: Lines, years: Ints, noise: PooledNoise, rules: Rules) -> Trends:
+def test_lines(lines: Lines, years: Ints, noise: PooledNoise, rules: Rules) -> Trends:
+    """Return Student's t test of the last regressor, with the noise's variance factor.
+
+    The sizes invert that test (Hodges and Lehmann 1963).
+    """
     basis = lines.designs.basis
     factor, df = (part[lines.which] for part in noise.variance_factor(basis[:, -1], basis, years))
     t = lines.t / np.sqrt(factor)
