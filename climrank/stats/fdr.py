@@ -19,6 +19,6 @@ def benjamini_hochberg(pvalues: Floats) -> Floats:
 
 
 def signs_under_fdr(sizes: Floats, p_values: Floats, rate: float) -> Floats:
-    """Return each size's sign where Benjamini and Hochberg (1995) reject, else 0; NaN if untested."""
+    """Return the sizes' signs where Benjamini and Hochberg (1995) reject, else 0 or NaN."""
     is_found = benjamini_hochberg(p_values) <= rate
     return np.where(np.isnan(p_values), np.nan, is_found * np.sign(sizes) + 0.0)

@@ -69,7 +69,7 @@ def fit_trends(
     def fit(lines: Lines, rows: Ints) -> None:
         status[rows] = lines.status
         if len(tested := rows[lines.rows]):
-            put(trends, tested, test_lines(lines, table.years, noise, rules))
+            put(trends, tested, fit_lines(lines, table.years, noise, rules))
             if with_steps:
                 put(steps, tested, own_steps(lines, table.years, rules.fdr))
 
@@ -104,7 +104,7 @@ def by_slab(
     return in_order(of_slab, (slab for slab in every_slab if chosen[slab].any()))
 
 
-def test_lines(lines: Lines, years: Ints, noise: PooledNoise, rules: Rules) -> Trends:
+def fit_lines(lines: Lines, years: Ints, noise: PooledNoise, rules: Rules) -> Trends:
     """Return Student's t test of the last regressor, with the noise's variance factor.
 
     The sizes invert that test (Hodges and Lehmann 1963).
