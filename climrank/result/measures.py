@@ -1,6 +1,7 @@
 """The sizes that a result reports, and an estimate of one."""
 
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -57,7 +58,35 @@ SEN_SLOPE = Measure("sen_slope", "decade", is_of_finding=False)
 EFFECT = Measure("effect", is_of_finding=False)
 """For one standard deviation of an index. For a step that is allowed for, its height."""
 
-MEASURES = (TREND, DETECTABLE, STEP, CHANGE, ROBUST_SLOPE, SEN_SLOPE, EFFECT)
+_of_an_index = partial(Measure, is_per_index=True, needs_an_index=True)
+LINKED = _of_an_index(
+    "linked",
+    long_name="sign of the link, under the FDR, with",
+    units="1",
+    parts=("value",),
+    scopes=("local",),
+    is_verdict=True,
+)
+RESPONSE = _of_an_index(
+    "response",
+    long_name="change in the amount for one standard deviation of the yearly values of",
+    decided_by=LINKED,
+    label="change for one standard deviation of {index}",
+    column="{index}",
+    figure="effect",
+)
+CORRELATION = _of_an_index(
+    "partial_correlation",
+    long_name="partial rank correlation, given time and the other indices, with",
+    units="1",
+    parts=("value",),
+    stem="correlation",
+)
+
+MEASURES = (
+    *(TREND, DETECTABLE, STEP, CHANGE, ROBUST_SLOPE, SEN_SLOPE, EFFECT),
+    *(RESPONSE, LINKED, CORRELATION),
+)
 
 UNKNOWN: Any = object()
 """The default of a field that then holds NaN for every place."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from climrank.analysis.options import Settings
 from climrank.analysis.years.change import period_change, periods_of
+from climrank.analysis.years.indices import estimate_of, index_estimates
 from climrank.analysis.years.usable import Usable, suspect_years
 from climrank.cf.places import Places
 from climrank.core.arrays import Floats, Mask
@@ -18,7 +19,7 @@ from climrank.result.model import Result
 from climrank.result.parts import Finding
 from climrank.stats.finding.decision import Changes, field_significance, find_changes
 from climrank.stats.finding.shapes import likeliest_course
-from climrank.stats.finding.trends import Rules, Trends
+from climrank.stats.finding.trends import Rules
 
 _GRIDS = (0.5, 1.0, 2.0, 2.5, 5.0, 10.0, 15.0, 20.0, 30.0)
 """Degrees, of the coarser grids that may be suggested."""
@@ -76,7 +77,7 @@ def _tested(result: Result, table: YearTable, chosen: Mask, rules: Rules) -> Res
         coarser_grid=_coarser_grid(table, result.places, areas, rules) if is_diffuse else np.nan,
     )
     local = {
-        TREND: _estimate(trends),
+        TREND: estimate_of(trends),
         DETECTABLE: Estimate(trends.detectable),
         STEP: Estimate(found.step_size),
     }
@@ -84,7 +85,9 @@ def _tested(result: Result, table: YearTable, chosen: Mask, rules: Rules) -> Res
         local[CHANGE], emergence_year = period_change(result, table, found, rules)
         finding = replace(finding, emergence_year=emergence_year)
     years = replace(result.years, noise_weights=found.noise.weights)
-    result = replace(result, finding=finding, local={**result.local, **local}, years=years)
+    result = replace(result, finding=finding, years=years)
+    local |= index_estimates(result, table, found, rules)
+    result = replace(result, local={**result.local, **local})
     alone = Rules(rules.scoring, 1 - found.confidence, found.confidence, MIN_YEARS)
     return _with_region(result, table.regional_mean(areas), alone)
 
@@ -107,14 +110,10 @@ def _with_region(result: Result, mean: YearTable, rules: Rules) -> Result:
         region_first_year=first,
         region_last_year=last,
     )
-    regional = {TREND: _estimate(found.trends)}
+    regional = {TREND: estimate_of(found.trends)} | index_estimates(result, mean, found, rules)
     if periods_of(result):
         regional[CHANGE], _ = period_change(result, mean, found, rules)
     return replace(result, finding=finding, regional=regional)
-
-
-def _estimate(trends: Trends) -> Estimate:
-    return Estimate(trends.slope, trends.low, trends.high, p_value=trends.pvalue)
 
 
 def _years_used(table: YearTable) -> Floats:

@@ -11,6 +11,7 @@ from climrank.core.schema import TESTS, Shape, TestName
 from climrank.outputs.statement.caveats import caveats
 from climrank.outputs.statement.counts import Counts
 from climrank.outputs.statement.difference import difference
+from climrank.outputs.statement.indices import of_the_indices
 from climrank.outputs.statement.methods import Methods
 from climrank.outputs.statement.projection import PeriodChange, Signs
 from climrank.outputs.statement.subject import Subject
@@ -208,7 +209,7 @@ def statement_of(result: Result) -> Statement:
         methods=Methods.of(result, subject),
         votes=votes,
         between_periods=PeriodChange.of(result),
-        further=[],
+        further=of_the_indices(result),
         tabulated=[Tabulated.of(result, measure) for measure in result.local if measure.column],
     )
 

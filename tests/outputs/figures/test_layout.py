@@ -26,7 +26,7 @@ KINDS = {
     "overview": layers.overview,
     "rejections": lambda r: [layers.decisions(r, "paper")],
     "finding": lambda r: [layers.slope(r, "finding")],
-    "effect": layers.effects,
+    "effect": lambda result: layers.of_kind(result, "effect"),
     "breaks": lambda r: [layers.breaks(r)],
     "gain": lambda r: [layers.gain(r)],
 }

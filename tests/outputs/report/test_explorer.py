@@ -187,10 +187,10 @@ def test_layers_and_the_caveat(show, folder):
     page.select_option("#layer", "break")
     broken = int(((result.break_year == 2001) & (result.break_p_value <= 0.05)).sum())
     expect(page.locator("#legend")).to_contain_text(f"2001 ({broken})")
-    page.select_option("#layer", "effect 0")
+    page.select_option("#layer", "response 0")
     click(page, 0.25, 0.25)
     expect(page.locator("#pointed")).to_contain_text(
-        f"{number(float(result.effect_SOI[1, 1]), True)} K"
+        f"{number(float(result.response_SOI[1, 1]), True)} K"
     )
 
 
