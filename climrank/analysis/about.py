@@ -20,6 +20,7 @@ def about_of(field: xr.DataArray, plan: Plan) -> About:
         variable="" if field.name is None else str(field.name),
         quantity=plain_name(field.name or "values", field.attrs),
         season=plan.options.season_name,
+        months=plan.months,
         aggregate_words=plan.aggregation.words,
         time_step=str(plan.step),
         period=(axis.label(axis.days.argmin()), axis.label(axis.days.argmax())),

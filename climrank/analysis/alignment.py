@@ -26,6 +26,7 @@ Covariates: TypeAlias = "Index | Iterable[Index] | Mapping[Any, Index] | pd.Data
 
 STEP = "__step"
 
+_LONGEST_LEAD = 12
 _LEAST_OVERLAP = 0.5
 """An index that covers no more of the record than this is more likely the wrong file."""
 
@@ -204,6 +205,25 @@ def monthly_values(index: xr.DataArray) -> tuple[Ints, Floats]:
     time = time_coordinate(index, "A covariate")
     own = TimeAxis.of(time.to_numpy())
     return _monthly(np.asarray(index.to_numpy(), dtype=float), own, month_spans(time, own))
+
+
+def months_of_years(spans: tuple[Ints, Ints], years: Ints) -> tuple[int, ...]:
+    """Return the months that steps in these years cover, counted from 0 for the year's January."""
+    first, last = np.unique([spans[0] - 12 * years, spans[1] - 12 * years], axis=1)
+    return tuple(sorted({m for ends in zip(first, last + 1, strict=True) for m in range(*ends)}))
+
+
+def yearly_means(index: xr.DataArray, years: Ints, months: tuple[int, ...], leads: Ints) -> Floats:
+    """Return the shape (lead, year): the mean over those months; NaN if the index lacks any."""
+    wanted = 12 * years[:, None] + np.array(months) - leads[:, None, None]
+    return np.asarray(_look_up(*monthly_values(index), wanted).mean(axis=-1))
+
+
+def at_leads(index: xr.DataArray, years: Ints, months: tuple[int, ...]) -> Floats:
+    """Return those for leads of 0 to 12 months. A yearly index has none, and gives NaN."""
+    means = yearly_means(index, years, months, np.arange(_LONGEST_LEAD + 1))
+    is_monthly = TimeAxis.of(time_coordinate(index, "A covariate").to_numpy()).step.months <= 1
+    return np.where(is_monthly, means, np.nan)
 
 
 def index_name(index: xr.DataArray) -> str:

@@ -8,8 +8,11 @@ import numpy as np
 import xarray as xr
 
 from climrank.analysis.alignment import index_name, monthly_values
+from climrank.cf.axes import time_coordinate
+from climrank.core.arrays import group_means
 from climrank.core.errors import InputError, warn
 from climrank.core.indices import known_index
+from climrank.core.schema import MIN_YEARS
 from climrank.result.about import Index
 
 LABEL = "climrank_label"
@@ -20,6 +23,8 @@ _LA_NINA = (1956, 1974, 1976, 1989, 1999, 2000, 2008, 2011, 2021)
 """Marked events by NOAA's ONI: the years whose January they span."""
 _CLEARLY_REVERSED = 1.5
 """Standard deviations. Between those events, a measure of El Niño differs by about three."""
+_SLOW = 0.4
+"""A correlation from year to year. El Niño's is under 0.2, the PDO's 0.5 and the AMO's 0.7."""
 
 
 def named_indices(
@@ -53,8 +58,22 @@ def _named(index: xr.DataArray, given: str, is_model_run: bool) -> Index:
         )
         known = None
     if known is None:
-        return Index(given or own, "", given or own)
-    return Index(given or own, "", given or known.label, known.el_nino, known.is_slow)
+        return Index(given or own, "", given or own, is_slow=_is_slow(index))
+    is_slow = known.is_slow or (not known.el_nino and _is_slow(index))
+    return Index(given or own, "", given or known.label, known.el_nino, is_slow)
+
+
+def _is_slow(index: xr.DataArray) -> bool:
+    """Judge by its yearly means beside their trend; of several series, by the first."""
+    time = time_coordinate(index, "A covariate").dims[0]
+    months, values = monthly_values(index.isel(dict.fromkeys(set(index.dims) - {time}, 0)))
+    if not (known := ~np.isnan(values)).any():
+        return False
+    years, means, _ = group_means(months[known] // 12, values[known])
+    if len(years) < 2 * MIN_YEARS:
+        return False
+    rest = means - np.polynomial.Polynomial.fit(years, means, 1)(years)
+    return bool((rest[1:] * rest[:-1])[np.diff(years) == 1].sum() > _SLOW * (rest @ rest))
 
 
 def _is_reversed(index: xr.DataArray, sign: int) -> bool:

@@ -201,6 +201,8 @@ def _of_all(name: str, stack: Array) -> Array:
 def _of_all_runs(lead: Index, *own: Index) -> Index:
     name, label = (_common_words([getattr(i, part) for i in own]) for part in ("name", "label"))
     is_alike = all(index.el_nino == lead.el_nino for index in own)
+    if any((i.low_years, i.high_years) != (lead.low_years, lead.high_years) for i in own):
+        lead = replace(lead, low_years=(), high_years=())
     return replace(lead, name=name, label=label, el_nino=lead.el_nino if is_alike else 0)
 
 

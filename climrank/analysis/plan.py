@@ -19,6 +19,7 @@ from climrank.analysis.alignment import (
     covered_steps,
     for_members,
     month_spans,
+    months_of_years,
     notice_doubtful_years,
     notice_foreign_indices,
 )
@@ -97,6 +98,8 @@ class Plan:
     """Whether the finding's period is to be chosen from the records, as for gauges."""
     yearly_covariates: Callable[[], xr.Variable]
     """As `covariates`, with the years for steps. Its compiled loops need not delay the reading."""
+    months: tuple[int, ...]
+    """As in `About`."""
     grid: xr.DataArray
     """The field's dimensions and coordinates but for time. Its values mean nothing."""
     is_model_run: bool
@@ -249,6 +252,7 @@ def make_plan(
         _require_min_years(options.min_years, np.unique(years)[is_whole_year])
     step_years = years if periods is None else years.repeat(periods.sizes(len(axis)))
     by_year = partial(_by_year, aligned, Months.of(step_years, spans[1][steps] % 12), options.steps)
+    of_a_year = months_of_years((spans[0][steps], spans[1][steps]), step_years)
     aligned = aligned if periods is None else _along_steps(periods.mean, aligned)
     aligned = _with_steps(aligned, years, options.steps)
     options.null.require_feasible(len(days), field.size // len(whole))
@@ -291,6 +295,7 @@ def make_plan(
         chooses_period=(is_network or OWN_RECORDS in field.attrs)
         and CHOSEN_PERIOD not in field.attrs,
         yearly_covariates=by_year,
+        months=of_a_year,
         grid=grid,
         is_model_run=is_model_run,
         series=SeriesMaker.of(

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from climrank.analysis.alignment import STEP
+from climrank.analysis.alignment import STEP, at_leads
 from climrank.analysis.plan import COVARIATE, Plan, PlanResults, make_plan
 from climrank.analysis.plausibility import units_factor
 from climrank.analysis.years.period import finding_period
 from climrank.analysis.years.quality import quality_control
 from climrank.analysis.years.usable import Usable
 from climrank.cf.origin import SourceGauges
-from climrank.core.arrays import Floats, Mask
+from climrank.core.arrays import Floats, Ints, Mask
 from climrank.core.errors import warn
 from climrank.core.options import DEFAULT
 from climrank.core.records import concatenate, from_structured, slabs
@@ -50,7 +50,15 @@ def _years(yearly: YearlyResults, plan: Plan) -> Years:
     by_step = owned.rows(plan.covariates, COVARIATE, STEP)
     means = plan.kernel.months.yearly_means(by_step.reshape(-1, by_step.shape[-1]))
     plain = replace(table, means=yearly.means, indices=means.reshape(indices.shape), against=None)
-    return Years(table, plain=plain, owner_sizes=owned.sizes)
+    return Years(table, plain=plain, owner_sizes=owned.sizes, leads=_leads(plan, years))
+
+
+def _leads(plan: Plan, years: Ints) -> Floats | None:
+    """Members that each have their own index have no one correlation."""
+    if not plan.indices or any(index.ndim > 1 for index in plan.indices):
+        return None
+    leads = np.array([at_leads(index, years, plan.months) for index in plan.indices])
+    return np.pad(leads, [(0, len(plan.options.steps)), (0, 0), (0, 0)], constant_values=np.nan)
 
 
 def _usable(

@@ -1,6 +1,6 @@
 """The table of years: all that is kept of the series once their time steps have been tested."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ from climrank.core.arrays import Floats, Ints, Mask, run_starts
 from climrank.core.errors import listed
 from climrank.core.records import Rows, rows_of, slabs
 
+DECADE = 10
 WHOLE_YEAR = 100
 """The weight of a year that lacks nothing. Weights are whole percentages, to fit in a byte."""
 _LEAST_PRESENT = 0.5
@@ -109,6 +110,20 @@ class YearTable:
     def within(self, is_used: Mask) -> "YearTable":
         """Leave out, for all series, the years that are not marked."""
         return self if is_used.all() else self.without(np.broadcast_to(~is_used, self.means.shape))
+
+    def without_indices(self, dropped: Iterable[int]) -> "YearTable":
+        """Leave out some indices. The years that those lack stay left out."""
+        lacks = np.asarray(np.isnan(self.indices).any(axis=1))
+        table = replace(self, indices=np.delete(self.indices, list(dropped), axis=1))
+        if not lacks.any():
+            return table
+        rows = lacks if self.owners is None else lacks[self.owners]
+        return table.without(np.broadcast_to(rows, self.means.shape))
+
+    @property
+    def course(self) -> Floats:
+        """Shape (1 or row, year): time in decades, or the series of --against."""
+        return self.years[None] / 10 if self.against is None else self.against
 
     def slabs(self) -> Iterator[tuple[slice, "YearTable"]]:
         """Yield the series a few at a time, so that a table may be larger than memory."""

@@ -13,6 +13,7 @@ from climrank.core.schema import TESTS, Robustness, TestName
 from climrank.outputs.decisions import OUTCOME_COLOURS, abrupt_label
 from climrank.outputs.statement.caveats import common_break, partly_covered
 from climrank.outputs.statement.comparison import the_mean
+from climrank.outputs.statement.indices import composite_years
 from climrank.outputs.statement.projection import ROBUSTNESS_LABELS, periods_in_words
 from climrank.outputs.wording import capital, describe_test
 from climrank.result.measures import CHANGE, EFFECT, Estimate, Measure
@@ -163,6 +164,8 @@ def of_measures(result: Result, figure: str = "", percent: bool = False) -> list
     for measure in (m for m in result.local if m.figure and figure in ("", m.figure)):
         label = capital(result.about.worded(measure.label, measure))
         layer = Layer(result, f"{measure.name} {measure.index}", label, label)
+        if measure.figure == "composites":
+            layer = replace(layer, remarks=composite_years(result, measure), is_adjusted=False)
         if measure.decided_by:
             signs = result.local[measure.decided_by.of(measure.index)].value
             outcomes = Decisions(signs, signs).outcomes(result.places.inside)

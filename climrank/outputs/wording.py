@@ -94,6 +94,17 @@ def recorded_subject(about: About) -> str:
     return f"{about.series()}, {years_tested(about)}, {adjustment(about, as_stored=True)}"
 
 
+def is_rain(about: About) -> bool:
+    """Whether more of the series means wetter."""
+    return about.quantity == "precipitation" and about.is_total and not about.compared
+
+
+def change_noun(about: About, sign: float) -> str:
+    """Such as "drying"."""
+    nouns = ("drying", "wetting") if is_rain(about) else ("fall", "rise")
+    return nouns[int(sign > 0)]
+
+
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 

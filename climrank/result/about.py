@@ -27,8 +27,11 @@ class Index:
     el_nino: int = 0
     """For a measure of El Niño, its sign in El Niño years."""
     is_slow: bool = False
-    """Whether it is known to swing over decades."""
+    """Whether it swings over decades."""
     is_step: bool = False
+    low_years: tuple[int, ...] = ()
+    high_years: tuple[int, ...] = ()
+    """Those of the composites, unless each member has its own."""
 
     def phase(self, sign: int) -> str:
         """Name the years in which it is low (-1) or high (1), as in "El Niño" or "low-AMO"."""
@@ -79,6 +82,8 @@ class About:
     """Such as "precipitation"."""
     season: str = ""
     """As the user spelled it; empty for the whole year."""
+    months: tuple[int, ...] = ()
+    """Those of a year or season, from 0 for its January: DJF is -1, 0 and 1."""
     aggregate_words: str = NAME
     """What a value of the series is, such as "maxima of {name}"."""
     time_step: str

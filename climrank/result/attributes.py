@@ -42,7 +42,13 @@ def attributes_of(about: About, notes: tuple[Note, ...] = ()) -> dict[str, Any]:
         "yearly_units": about.units.yearly and asdict(about.units.yearly),
         "comparison": about.compared and asdict(about.compared),
         "file_joins": about.file_joins,
+        "months_from_january": about.months,
         "index_labels": [{key: getattr(i, key) for key in _OF_AN_INDEX} for i in about.indices],
+        "phase_years": {
+            i.key: {"low": i.low_years, "high": i.high_years}
+            for i in about.indices
+            if i.low_years or i.high_years
+        },
     }
     attrs = {
         "Conventions": "CF-1.9",
@@ -81,7 +87,15 @@ def about_from(attrs: Mapping[Any, Any], units: Units, index_keys: list[str]) ->
     first, _, last = str(attrs.get("period", "")).partition(" to ")
     known = {*_TEXTS.values(), "title", "synthetic", "is_model_run", "series", "index_names"}
     known |= {"period", "members", "change_periods", "against", "yearly_units", "comparison"}
-    known |= {"file_joins", "index_labels", "n_series", "warnings", NOTES}
+    known |= {
+        "file_joins",
+        "index_labels",
+        "phase_years",
+        "months_from_january",
+        "n_series",
+        "warnings",
+        NOTES,
+    }
     texts: dict[str, Any] = {f: str(attrs[name]) for f, name in _TEXTS.items() if name in attrs}
     return About(
         **texts,
@@ -89,7 +103,7 @@ def about_from(attrs: Mapping[Any, Any], units: Units, index_keys: list[str]) ->
         period=(first, last),
         units=Units(units.stored, units.to_mm_per_day, yearly and YearlyUnits(**yearly)),
         indices=tuple(
-            Index(name, key, **more, is_step=i >= first_step)
+            Index(name, key, **more, **_phases(attrs, key), is_step=i >= first_step)
             for i, (name, key, more) in enumerate(indices)
         ),
         against=against and SlowSeries(**against),
@@ -99,9 +113,15 @@ def about_from(attrs: Mapping[Any, Any], units: Units, index_keys: list[str]) ->
         is_synthetic=attrs.get("synthetic") == "true",
         is_model_run=attrs.get("is_model_run") == "true",
         file_joins=tuple(recorded(attrs, "file_joins", ())),
+        months=tuple(recorded(attrs, "months_from_january", ())),
         n_series=int(attrs["n_series"]) if "n_series" in attrs else None,
         provenance={name: value for name, value in attrs.items() if name not in known},
     )
+
+
+def _phases(attrs: Mapping[Any, Any], key: str) -> dict[str, Any]:
+    phases = recorded(attrs, "phase_years", {}).get(key, {})
+    return {f"{end}_years": tuple(years) for end, years in phases.items()}
 
 
 def notes_from(attrs: Mapping[Any, Any]) -> tuple[Note, ...]:

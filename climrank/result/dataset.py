@@ -183,13 +183,20 @@ def from_dataset(dataset: object) -> Result:
     if (whole and rows is None) or not _is_possible(result.runs):
         result, is_part = result.told(notes=(_CHANGED, *notes)), True
     elif whole and rows is not None:
-        result = with_years_of(whole, result, rows)
+        result = _with_phase_years(with_years_of(whole, result, rows), whole.about)
         is_part |= np.bincount(rows[rows >= 0]).max(initial=0) > 1
     if is_part:
         return with_own_flags(result.without_the_whole())
     # A lazy Dataset may have been saved before its notes were known.
     has_all_notes |= any(note.code != Code.INPUT for note in notes)
     return result if has_all_notes else _with_lost_notes(result)
+
+
+def _with_phase_years(result: Result, known: About) -> Result:
+    """A lazy Dataset's attributes were written before the finding's period was known."""
+    by_key = {index.key: index for index in known.indices}
+    indices = tuple(by_key.get(index.key, index) for index in result.about.indices)
+    return result.told(replace(result.about, indices=indices))
 
 
 def _member_sizes(dataset: xr.Dataset, about: About) -> dict[str, int]:

@@ -83,9 +83,80 @@ CORRELATION = _of_an_index(
     stem="correlation",
 )
 
+LOW_PHASE, HIGH_PHASE = (
+    _of_an_index(
+        f"{end}_phase",
+        long_name=f"amount above the mean, without the trend, in the years with the {end}est",
+        units="percent",
+        label=f"departure from the mean in {{{end}}} years",
+        figure="composites",
+    )
+    for end in ("low", "high")
+)
+RAW_TREND = Measure(
+    "raw_slope",
+    "regressor",
+    long_name="trend per decade from the finding's years, with no index",
+    needs_an_index=True,
+)
+
+_of_the_region = partial(Measure, scopes=("regional",), whose=("run",), parts=("value", "p_value"))
+TREND_PART = _of_the_region(
+    "trend_part",
+    "regressor",
+    long_name="trend per decade that is added by leaving out",
+    parts=("value",),
+    is_per_index=True,
+    needs_an_index=True,
+)
+WITHOUT_FIRST_DECADE, WITHOUT_LAST_DECADE, WITHOUT_ONE_YEAR = (
+    _of_the_region(f"slope_without_{name}", "regressor", long_name=f"trend per decade without {it}")
+    for name, it in (
+        ("first_decade", "the first ten years"),
+        ("last_decade", "the last ten years"),
+        ("one_year", "the most influential year"),
+    )
+)
+INFLUENTIAL_YEAR = _of_the_region(
+    "influential_year", long_name="year that moves the trend most", units="1", parts=("value",)
+)
+LAST_DECADE = Measure(
+    "last_decade",
+    long_name="mean of the last ten years less that of all",
+    scopes=("regional",),
+    whose=("run",),
+)
+IF_INDEPENDENT = Measure(
+    "finding_if_independent",
+    long_name="sign of the trend, under the FDR, if the years were independent",
+    units="1",
+    parts=("value",),
+    scopes=("local",),
+    whose=("run",),
+    is_verdict=True,
+)
+TREND_IF_INDEPENDENT = _of_the_region(
+    "slope_if_independent", "regressor", long_name="trend per decade, with independent years"
+)
+WITHOUT_ONE_VOTE = _of_the_region(
+    "slope_without_one_vote",
+    "regressor",
+    long_name="trend per decade without the most influential vote",
+    whose=("ensemble",),
+)
+INFLUENTIAL_MEMBER = _of_the_region(
+    "influential_member",
+    long_name="position, from 0, of the first member of the vote that moves the trend most",
+    units="1",
+    parts=("value",),
+    whose=("ensemble",),
+)
+
 MEASURES = (
     *(TREND, DETECTABLE, STEP, CHANGE, ROBUST_SLOPE, SEN_SLOPE, EFFECT),
-    *(RESPONSE, LINKED, CORRELATION),
+    *(RESPONSE, LINKED, CORRELATION, LOW_PHASE, HIGH_PHASE, RAW_TREND, TREND_PART),
+    *(WITHOUT_FIRST_DECADE, WITHOUT_LAST_DECADE, WITHOUT_ONE_YEAR, INFLUENTIAL_YEAR, LAST_DECADE),
+    *(IF_INDEPENDENT, TREND_IF_INDEPENDENT, WITHOUT_ONE_VOTE, INFLUENTIAL_MEMBER),
 )
 
 UNKNOWN: Any = object()
@@ -122,6 +193,11 @@ class Estimate(PerPlace):
     percent: Floats = UNKNOWN
     """`Result.sizes` adds it where it is of a mean. NaN if the series is no amount."""
     p_value: Floats = UNKNOWN
+
+    @classmethod
+    def of_rows(cls, rows: Floats) -> "Estimate":
+        """`rows` are the value, its lower and upper limit, and the p-value."""
+        return cls(rows[0], rows[1], rows[2], p_value=rows[3])
 
     def at(self, row: int) -> Size:
         return Size(*(float(getattr(self, part.name)[row]) for part in fields(Size)))

@@ -17,6 +17,7 @@ from climrank.result.about import About
 
 YEAR = "year"
 INDEX = "covariate"
+LEAD = "lead"
 
 STORED_TYPES: dict[Hashable, tuple[str, Any]] = {
     "year": ("i4", None),
@@ -24,6 +25,9 @@ STORED_TYPES: dict[Hashable, tuple[str, Any]] = {
     "yearly_doubt": ("i1", None),
     "amount_index": ("f8", np.nan),
     "against": ("f8", np.nan),
+    "lead": ("i1", None),
+    "index_at_lead": ("f8", np.nan),
+    "lead_correlation": ("f8", np.nan),
     "noise_weight": ("f8", np.nan),
     "noise_kind": ("i1", None),
     "noise_fraction": ("f8", None),
@@ -47,13 +51,19 @@ class Years:
     """Shape (kind, fraction), or one such for each run that was tested alone."""
     owner_sizes: Mapping[Hashable, int] | None = None
     """The dimensions along which the indices differ; None for all."""
+    leads: Floats | None = None
+    """Shape (index, lead, year): each monthly index from 0 to 12 months before the year's own."""
+    lead_correlations: Floats | None = None
+    """Shape (index, lead): the regional mean's partial rank correlation with those."""
 
     def take(self, rows: Ints) -> "Years":
         """Return some of the series, in memory."""
         flags = map_arrays(lambda _, values: np.asarray(values[rows]), self.flags)
         pair = self.pair and (np.asarray(self.pair[0][rows]), np.asarray(self.pair[1][rows]))
         plain = self.plain and self.plain.take(rows)
-        return Years(self.table.take(rows), flags, plain, pair, self.noise_weights)
+        return Years(
+            self.table.take(rows), flags, plain, pair, self.noise_weights, leads=self.leads
+        )
 
     def of_ensemble(self, amounts: Rows) -> "Years":
         """Return the table of these members' mean. Indices that differ among them are left out."""
@@ -123,6 +133,8 @@ def years_to_dataset(
     stored = xr.Dataset(variables, {YEAR: (YEAR, table.years, {"long_name": "year"})})
     if years.noise_weights is not None:
         stored["noise_weight"] = _noise_weights(years.noise_weights)
+    if years.leads is not None:
+        stored = stored.merge(_leads(years.leads, years.lead_correlations))
     if of_ensemble is not None:
         places = {dim: size for dim, size in sizes.items() if dim not in about.member_sizes}
         name = "mean of the amounts over the ensemble's votes"
@@ -154,15 +166,34 @@ def years_from_dataset(stored: xr.Dataset) -> tuple[Years, Years | None]:
             indices=owned.rows(stored["amount_index"].variable, INDEX, YEAR),
             against=None if against is None else owned.rows(against, YEAR),
         )
+
+    def in_memory(name: str) -> Floats | None:
+        return stored[name].to_numpy() if name in stored else None
+
     years = Years(
         table,
         flags=rows.get("yearly_doubt"),
         plain=plain,
         pair=(rows["amount_a"], rows["amount_b"]) if "amount_a" in rows else None,
-        noise_weights=stored["noise_weight"].to_numpy() if "noise_weight" in stored else None,
+        noise_weights=in_memory("noise_weight"),
         owner_sizes=owned.sizes,
+        leads=in_memory("index_at_lead"),
+        lead_correlations=in_memory("lead_correlation"),
     )
     return years, years.of_ensemble(rows["ensemble_amount"]) if "ensemble_amount" in rows else None
+
+
+def _leads(values: Floats, correlations: Floats | None) -> xr.Dataset:
+    months = {"long_name": "months by which the index leads", "units": "1"}
+    name = {"long_name": "yearly mean of each covariate, so many months earlier"}
+    leads = xr.Dataset(
+        {"index_at_lead": ((INDEX, LEAD, YEAR), values, name)},
+        {LEAD: (LEAD, np.arange(values.shape[1], dtype=np.int8), months)},
+    )
+    if correlations is not None:
+        name = {"long_name": "region's partial rank correlation with index_at_lead", "units": "1"}
+        leads["lead_correlation"] = ((INDEX, LEAD), correlations, name)
+    return leads
 
 
 def _noise_weights(weights: Floats) -> xr.DataArray:

@@ -69,7 +69,7 @@ def tested_difference(a: Record, b: Record) -> Result:
     compared = Compared(
         a.name, b.name, words.quantity, words.amounts, words.measure, words.season, how
     )
-    return result.told(replace(result.about, compared=compared))
+    return result.told(replace(result.about, compared=compared, months=a.about.months))
 
 
 def _difference(first: xr.DataArray, second: xr.DataArray) -> xr.DataArray:

@@ -1,11 +1,13 @@
 """How well the two records behind a difference agree."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from climrank.core.arrays import Floats
 from climrank.rain.units import water_unit
+from climrank.result.measures import Estimate, Measure
 from climrank.result.model import Result
 from climrank.result.parts import Agreement
 
@@ -22,7 +24,22 @@ def with_agreement(result: Result) -> Result:
     first, second = result.regional_pair()
     regional = _measures(first[None], second[None], has_zero)[:, 0].tolist()
     finding = replace(result.finding, mean=None)  # percentages are of the second record's
-    return replace(result, finding=finding, agreement=Agreement(*local, *regional))
+    indices = tuple(replace(i, low_years=(), high_years=()) for i in result.about.indices)
+    return replace(
+        result,
+        about=replace(result.about, indices=indices),
+        finding=finding,
+        agreement=Agreement(*local, *regional),
+        local=_without_composites(result.local),
+        regional=_without_composites(result.regional),
+    )
+
+
+def _without_composites(estimates: Mapping[Measure, Estimate]) -> dict[Measure, Estimate]:
+    """They are in percent of the mean, which for a difference is near zero."""
+    return {
+        m: Estimate(e.value * np.nan) if m.units == "percent" else e for m, e in estimates.items()
+    }
 
 
 def _measures(first: Floats, second: Floats, has_zero: bool) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from climrank.analysis.options import Settings
 from climrank.analysis.years.change import percent_of, periods_of
+from climrank.analysis.years.stability import without_one_vote
 from climrank.analysis.years.usable import Usable
 from climrank.cf.members import Members
 from climrank.cf.places import Places
@@ -112,6 +113,7 @@ def with_ensemble(result: Result, usable: Usable, options: Settings) -> Result:
             robustness=atlas_classes(fits.change, fits.threshold),
         )
     models = members.votes(present)
+    regional |= without_one_vote(region.slope[:, 0], models)
     for measure, of_models, means in _further_measures(result, models, fits):
         local[measure] = _estimate(Poll.of(of_models), confidence)
         if "regional" in measure.scopes:

@@ -6,7 +6,14 @@ import numpy as np
 
 from climrank.analysis.options import Settings
 from climrank.analysis.years.change import period_change, periods_of
-from climrank.analysis.years.indices import estimate_of, index_estimates
+from climrank.analysis.years.indices import (
+    estimate_of,
+    local_effects,
+    regional_effects,
+    with_leads,
+    with_phase_years,
+)
+from climrank.analysis.years.stability import if_independent, regional_checks
 from climrank.analysis.years.usable import Usable, suspect_years
 from climrank.cf.places import Places
 from climrank.core.arrays import Floats, Mask
@@ -17,7 +24,7 @@ from climrank.core.years import YearTable
 from climrank.result.measures import CHANGE, DETECTABLE, STEP, TREND, Estimate
 from climrank.result.model import Result
 from climrank.result.parts import Finding
-from climrank.stats.finding.decision import Changes, field_significance, find_changes
+from climrank.stats.finding.decision import Changes, field_significance, find_changes, find_trends
 from climrank.stats.finding.shapes import likeliest_course
 from climrank.stats.finding.trends import Rules
 
@@ -86,16 +93,20 @@ def _tested(result: Result, table: YearTable, chosen: Mask, rules: Rules) -> Res
         finding = replace(finding, emergence_year=emergence_year)
     years = replace(result.years, noise_weights=found.noise.weights)
     result = replace(result, finding=finding, years=years)
-    local |= index_estimates(result, table, found, rules)
-    result = replace(result, local={**result.local, **local})
-    alone = Rules(rules.scoring, 1 - found.confidence, found.confidence, MIN_YEARS)
-    return _with_region(result, table.regional_mean(areas), alone)
+    local |= local_effects(result, table, found, rules) | if_independent(found, rules)
+    result = with_phase_years(replace(result, local={**result.local, **local}))
+    return _with_region(result, table.regional_mean(areas), rules_alone(rules, found.confidence))
+
+
+def rules_alone(rules: Rules, confidence: float) -> Rules:
+    """Return the rules for a regional mean, which is one test."""
+    return replace(rules, fdr=1 - confidence, confidence=confidence, min_years=MIN_YEARS)
 
 
 def _with_region(result: Result, mean: YearTable, rules: Rules) -> Result:
     """The regional mean is tested as any single series is."""
     assert result.finding is not None
-    found = _of_means(mean, rules)
+    found = find_trends(mean, rules)
     first, last, _, level = _years_used(mean)[:, 0]
     shape, year = Shape.STRAIGHT, np.nan
     if mean.against is None and not np.isnan(found.trends.t[0]):
@@ -110,10 +121,11 @@ def _with_region(result: Result, mean: YearTable, rules: Rules) -> Result:
         region_first_year=first,
         region_last_year=last,
     )
-    regional = {TREND: estimate_of(found.trends)} | index_estimates(result, mean, found, rules)
+    regional = {TREND: estimate_of(found.trends)} | regional_effects(result, mean, found, rules)
+    regional |= regional_checks(mean, found, rules)
     if periods_of(result):
         regional[CHANGE], _ = period_change(result, mean, found, rules)
-    return replace(result, finding=finding, regional=regional)
+    return with_leads(replace(result, finding=finding, regional=regional), mean, rules)
 
 
 def _years_used(table: YearTable) -> Floats:
@@ -132,17 +144,13 @@ def _finds_any(found: Changes) -> bool:
     return bool(np.nan_to_num(found.decision).any())
 
 
-def _of_means(means: YearTable, rules: Rules) -> Changes:
-    return find_changes(means, np.ones(len(means), bool), np.empty(0, np.int64), rules)
-
-
 def _coarser_grid(table: YearTable, places: Places, areas: Floats, rules: Rules) -> float:
     """Return the degrees of the finest grid whose means would have a finding; NaN if none."""
     if (spacing := places.spacing) is None:
         return np.nan
     for degrees in [size for size in _GRIDS if size > 1.9 * spacing][:_MOST_GRIDS_TRIED]:
         means = table.group_means(places.cells(degrees), areas)
-        if len(means) > 1 and _finds_any(_of_means(means, rules)):
+        if len(means) > 1 and _finds_any(find_trends(means, rules)):
             return degrees
     return np.nan
 
@@ -161,7 +169,10 @@ def _marking_what_rests_on_flags(kept: Result, without: Result, is_flagged: Mask
         "A change of the whole rests on doubted years, so it is given without them.", Code.FINDING
     )
     finding = replace(finding, **{name: getattr(without.finding, name) for name in _OF_THE_WHOLE})
-    return replace(kept, finding=finding, regional=without.regional)
+    assert kept.years is not None
+    assert without.years is not None
+    years = replace(kept.years, lead_correlations=without.years.lead_correlations)
+    return replace(kept, finding=finding, regional=without.regional, years=years)
 
 
 def _verdicts_on_the_whole(result: Result) -> tuple[float, bool]:

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from climrank.analysis.options import Settings
 from climrank.analysis.years.agreement import with_agreement
 from climrank.analysis.years.ensemble import with_ensemble
 from climrank.analysis.years.finding import with_finding
 from climrank.analysis.years.named_tests import named_tests
-from climrank.analysis.years.usable import Usable
+from climrank.analysis.years.usable import Usable, stored_settings
 from climrank.cf.places import Places
 from climrank.core.arrays import Mask
 from climrank.core.errors import InputError
@@ -28,7 +27,7 @@ def of_some_places(whole: Result, is_chosen: Mask) -> Result:
 
     The period, the years that a place needs and the flags of quality control stay as they were.
     """
-    options = _options(whole)
+    options = stored_settings(whole, "to select")
     before = _cut(whole, whole.places.on_grid(is_chosen & whole.places.inside))
     with recording() as notes:
         usable = Usable.of(before)
@@ -41,16 +40,6 @@ def of_some_places(whole: Result, is_chosen: Mask) -> Result:
     still_true = [note for note in whole.notes if note.code != Code.FINDING]
     result = with_own_flags(result.told(notes=(*still_true, *in_order(notes))))
     return result if result.n_tested else result.runs
-
-
-def _options(result: Result) -> Settings:
-    about = result.about
-    if about.release < (0, 4):
-        raise InputError(f"This result is from climrank {about.version}. Run it again to select.")
-    result.required_years()
-    if about.has_own_scores:
-        raise InputError("A score function of your own is not stored. Analyse a part of the field.")
-    return Settings.among(about.options)
 
 
 def _cut(whole: Result, chosen: xr.DataArray) -> Result:

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from climrank.analysis.options import Settings
 from climrank.core.arrays import Floats, Ints, Mask
+from climrank.core.errors import InputError
 from climrank.core.years import YearTable
 from climrank.result.model import Result
 
@@ -43,6 +45,17 @@ class Usable:
 
     def table(self, keeps_flagged: bool) -> YearTable:
         return (self.whole if keeps_flagged else self.trusted).within(self.period)
+
+
+def stored_settings(result: Result, purpose: str) -> Settings:
+    """Return a result's own, or raise an error if it cannot be tested again."""
+    about = result.about
+    if about.release < (0, 4):
+        raise InputError(f"This result is from climrank {about.version}. Run it again {purpose}.")
+    result.required_years()
+    if about.has_own_scores:
+        raise InputError("A score function of your own is not stored. Analyse a part of the field.")
+    return Settings.among(about.options)
 
 
 def suspect_years(result: Result, years: Ints) -> Ints:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from climrank.core.options import MISSING_IN_A_MONTH, MISSING_IN_A_YEAR, TrendOptions
 from climrank.core.schema import DEFAULT_WET_THRESHOLD, Shape
 from climrank.outputs.statement.comparison import LEAST_OF_A_YEAR
+from climrank.outputs.statement.indices import on_the_indices
 from climrank.outputs.statement.projection import (
     Signs,
     on_the_change,
@@ -38,6 +39,8 @@ _REFERENCES = {
     "Basis (IPCC AR6 WGI), Cross-Chapter Box Atlas.1. Cambridge University Press.",
     "emergence": "Hawkins, E. and Sutton, R. (2012). Time of emergence of climate signals. "
     "Geophys. Res. Lett. 39, L01702.",
+    "composites": "Welch, B. L. (1947). The generalization of “Student's” problem when several "
+    "different population variances are involved. Biometrika 34(1-2), 28-35.",
     "field": "Wilks, D. S. (2016). “The stippling shows statistically significant grid points”. "
     "Bull. Amer. Meteor. Soc. 97(12).",
 }
@@ -69,6 +72,7 @@ class Methods:
             sentences += _on_earlier_releases(result, options)
         sentences += _on_the_papers_test(result, options)
         sentences += _on_the_covariates(about, options)
+        sentences += on_the_indices(result)
         if about.mann_kendall:
             sentences.append(f"We also ran Mann-Kendall's {about.mann_kendall}.")
         sentences.append(f"Computations used climrank {about.version}.")

@@ -14,6 +14,7 @@ from climrank.outputs.statement.difference import difference
 from climrank.outputs.statement.indices import of_the_indices
 from climrank.outputs.statement.methods import Methods
 from climrank.outputs.statement.projection import PeriodChange, Signs
+from climrank.outputs.statement.stability import whether_it_holds
 from climrank.outputs.statement.subject import Subject
 from climrank.outputs.statement.untested import no_data, reasons
 from climrank.outputs.statement.where import located
@@ -209,7 +210,7 @@ def statement_of(result: Result) -> Statement:
         methods=Methods.of(result, subject),
         votes=votes,
         between_periods=PeriodChange.of(result),
-        further=of_the_indices(result),
+        further=[*of_the_indices(result), *filter(None, [whether_it_holds(result)])],
         tabulated=[Tabulated.of(result, measure) for measure in result.local if measure.column],
     )
 

@@ -56,6 +56,11 @@ def find_changes(table: YearTable, chosen: Mask, suspect_years: Ints, rules: Rul
     return Changes(decision, status, trends, step_year, step_size, noise, rules.confidence)
 
 
+def find_trends(table: YearTable, rules: Rules) -> Changes:
+    """Return the same for all of a table's series, with no search for change points."""
+    return find_changes(table, np.ones(len(table), bool), np.empty(0, np.int64), rules)
+
+
 def field_significance(found: Changes, areas: Floats) -> float:
     """Return the p-value for no change anywhere: an F test of all the lines at once.
 

@@ -34,29 +34,42 @@ def standardised(indices: Floats) -> Floats:
 
 def fit_links(
     table: YearTable, chosen: Mask, noise: PooledNoise, rules: Rules, n_indices: int
-) -> list[Link]:
+) -> tuple[list[Link], Trends]:
     """Test each of the first indices as the finding tests time, with time among the covariates.
 
     The response inverts that test (Hodges and Lehmann 1963): it is the b for which the ranks of
-    amount − b × index show no link with the index.
+    amount − b × index show no link with the index. Also return the trend without those indices.
     """
-    links = [
-        Link(Trends.untested(len(table)), np.full(len(table), np.nan)) for _ in range(n_indices)
-    ]
+    n, raw = len(table), Trends.untested(len(table))
+    links = [Link(Trends.untested(n), np.full(n, np.nan)) for _ in range(n_indices)]
 
     def fit(lines: Lines, rows: Ints) -> None:
         for i, link in enumerate(links):
             own = lines.under(_testing_index(lines.designs, i))
             if len(own.rows):
-                correlation = own.t / np.sqrt(own.t**2 + own.df)
-                put(
-                    link,
-                    rows[own.rows],
-                    Link(fit_lines(own, table.years, noise, rules), correlation),
-                )
+                response = fit_lines(own, table.years, noise, rules)
+                put(link, rows[own.rows], Link(response, own.t / np.sqrt(own.t**2 + own.df)))
+        if len((own := lines.under(_without_first(lines.designs, n_indices))).rows):
+            put(raw, rows[own.rows], fit_lines(own, table.years, noise, rules))
 
     list(by_slab(fit, replace(table, indices=standardised(table.indices)), chosen, rules))
-    return links
+    return links, raw
+
+
+def correlations(table: YearTable, rules: Rules, i: int) -> Floats:
+    """Return each series' partial rank correlation with index i, given time and the others."""
+    lines, found = Lines.of(table, rules.scoring, rules.min_years), np.full(len(table), np.nan)
+    own = lines.under(_testing_index(lines.designs, i))
+    found[own.rows] = own.t / np.sqrt(own.t**2 + own.df)
+    return found
+
+
+def _without_first(designs: Designs, n_indices: int) -> Designs:
+    valid, scores = designs.valid, designs.indices[:, :, n_indices:]
+    others = scores.reshape(len(valid), scores.shape[1] * scores.shape[2], valid.shape[1])
+    size = np.abs(designs.course).max(axis=1, keepdims=True) + 1e-300
+    basis, lengths = orthonormal(side_by_side(valid.astype(float), others, designs.course / size))
+    return replace(designs, basis=basis, course_length=lengths[:, -1] * size[:, 0])
 
 
 def _testing_index(designs: Designs, i: int) -> Designs:

@@ -77,7 +77,7 @@ class Lines:
         valid = np.isfinite(amounts) & np.isfinite(table.indices).all(axis=1)
         valid &= ~np.isinf(amounts).any(axis=1, keepdims=True)
         amounts = np.where(valid, amounts, np.nan)
-        course = table.years[None] / 10 if table.against is None else table.against
+        course = table.course
         own = [part for part in (table.indices, course) if len(part) > 1]
         first, which = distinct_rows(valid, *own)
         designs = Designs.of(

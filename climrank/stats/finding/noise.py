@@ -97,6 +97,12 @@ class PooledNoise:
         weights = (weights / weights.sum()).round(_DIGITS)
         return cls(weights.reshape(len(_WAVES), -1), dependence)
 
+    @classmethod
+    def white(cls) -> "PooledNoise":
+        weights = np.zeros((len(_WAVES), len(_FRACTIONS)))
+        weights[0, 0] = 1
+        return cls(weights, np.nan)
+
     def variance_factor(
         self, contrast: Floats, basis: Floats, years: Ints
     ) -> tuple[Floats, Floats]:

@@ -31,6 +31,8 @@ class Rules:
     fdr: float
     confidence: float
     min_years: int = MIN_YEARS
+    independent_years: bool = False
+    """Whether persistence is ignored, as Mann-Kendall's test ignores it."""
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,16 @@ class Trends:
     def untested(cls, n_series: int) -> "Trends":
         return cls(*np.full((9, n_series), np.nan))
 
+    @property
+    def pvalue_if_independent(self) -> Floats:
+        """That of Student's t without the variance factor."""
+        plain = 2 * special.stdtr(self.residual_df, -np.abs(self.t) * np.sqrt(self.variance_factor))
+        return np.where(np.isnan(self.t), self.pvalue, plain)
+
 
 def pool_noise(table: YearTable, chosen: Mask, rules: Rules) -> PooledNoise:
+    if rules.independent_years:
+        return PooledNoise.white()
     return PooledNoise.of(
         by_slab(lambda lines, _: Evidence.of(lines, table.years), table, chosen, rules)
     )
