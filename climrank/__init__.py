@@ -35,6 +35,7 @@ if TYPE_CHECKING:
         plot_scenarios,
         plot_slope,
     )
+    from climrank.results.sensitivity import sensitivity
     from climrank.results.table import describe, table
     from climrank.stats.ranks.anocova import RankTestResult
     from climrank.stats.ranks.theory import (
@@ -70,6 +71,7 @@ _HOMES = {
     "results.analyse": ("analyse",),
     "results.analysis": ("Analysis",),
     "results.compare": ("compare",),
+    "results.sensitivity": ("sensitivity",),
     "results.table": ("describe", "table"),
     "results.figures": (
         "plot_breaks",
@@ -128,6 +130,7 @@ __all__ = [
     "required_sample_size",
     "run",
     "score_gamma",
+    "sensitivity",
     "soi_from_pressure",
     "table",
     "trend_test",

@@ -23,6 +23,9 @@ _STARTS: dict[str, bytes | tuple[bytes, ...]] = {
 """How each table starts, in this release or an earlier one."""
 _STARTS_OF_FINDINGS = (
     b"result,place,years,units,slope,low,high,percent,p_value,finding,",
+    b"variant,slope,low,high,p_value,n_rising,n_falling,",
+    b"**Sensitivity of the trend",
+    b"\\begin{table}\n\\caption{Sensitivity of the trend",
     b"**Change per ",
     b"\\begin{table}\n\\caption{Change per ",
 )

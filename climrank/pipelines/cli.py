@@ -10,12 +10,15 @@ from climrank.pipelines.inspect import inspect
 from climrank.pipelines.plot import plot
 from climrank.pipelines.process import run_line, run_process
 from climrank.pipelines.run import run
+from climrank.pipelines.sensitivity import sensitivity
 from climrank.pipelines.simulate import simulate
 from climrank.pipelines.submit import submit
 from climrank.pipelines.summary import summary
 from climrank.pipelines.table import table
 
-app = application([run, inspect, plot, table, compare, summary, export, fetch, submit, simulate])
+app = application(
+    [run, inspect, plot, table, sensitivity, compare, summary, export, fetch, submit, simulate]
+)
 
 
 def execute(arguments: list[str]) -> int:

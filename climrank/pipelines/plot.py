@@ -15,8 +15,9 @@ def plot(
         str,
         Option(
             metavar="NAME",
-            help="finding, overview, change, emergence, rejections, slope, effect, breaks, gain, "
-            "gridpoint, comparison, scenarios or agreement. By default the finding is drawn too.",
+            help="finding, overview, change, emergence, rejections, slope, effect, composites, "
+            "leads, windows, breaks, gain, gridpoint, comparison, scenarios or agreement. By "
+            "default the finding is drawn too.",
         ),
     ] = "rejections",
     test: Annotated[

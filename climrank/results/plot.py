@@ -8,6 +8,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from climrank.analysis.years.sensitivity import windows
 from climrank.core.errors import InputError, listed, require_choice
 from climrank.core.files import storable, write_whole
 from climrank.core.schema import TESTS, TestName
@@ -18,6 +19,7 @@ from climrank.outputs.figures.layout import draw
 from climrank.outputs.figures.look import Look
 from climrank.outputs.figures.panel import panel_of
 from climrank.outputs.figures.place import draw_series
+from climrank.outputs.figures.region import draw_leads, draw_windows
 from climrank.outputs.figures.series import Series, is_one_series, series_caption
 from climrank.outputs.figures.words import map_caption
 from climrank.outputs.ownership import CAPTION_END, UNMARKED_RELEASE, require_our_caption
@@ -83,7 +85,11 @@ _LAYERS |= {
 }
 _LAYERS["scenarios"] = _LAYERS["rejections"]
 _OVER_TIME = ("gridpoint", "comparison")
-KINDS = (*_LAYERS, "agreement", *_OVER_TIME)
+_OF_THE_REGION: dict[str, Callable[[Result, Look], tuple[Axes, str]]] = {
+    "leads": draw_leads,
+    "windows": lambda r, look: draw_windows(r, windows(r), look),
+}
+KINDS = (*_LAYERS, "agreement", *_OVER_TIME, *_OF_THE_REGION)
 
 
 def look_from(
@@ -129,6 +135,8 @@ def _figure(results: list[Result], drawing: Drawing) -> tuple[Axes, str]:
         layers.require_change(result)
     if kind == "comparison":
         return _comparison(results[0], drawing)
+    if kind in _OF_THE_REGION:
+        return _OF_THE_REGION[kind](results[0], look)
     places = [series_at(results[0], drawing.at, drawing.select)] if kind == "gridpoint" else []
     if kind in ("finding", "overview", "change") and all(map(is_one_series, results)):
         places = list(map(Series.of, results))
@@ -162,7 +170,7 @@ def _drawings(drawing: Drawing, results: list[Result], files: Files) -> list[Dra
 def _require_options_of_kind(drawing: Drawing) -> None:
     require_choice("kind of figure", drawing.kind, KINDS)
     require_choice("test", drawing.test or "paper", TESTS)
-    of_maps = [kind for kind in KINDS if kind not in _OVER_TIME]
+    of_maps = [kind for kind in KINDS if kind not in (*_OVER_TIME, *_OF_THE_REGION)]
     for flag, is_given, kinds in (
         ("--at", drawing.at, _OVER_TIME),
         ("--percent", drawing.percent, ["slope", "finding", "effect", "change"]),

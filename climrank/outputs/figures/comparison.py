@@ -9,23 +9,18 @@ from climrank.core.arrays import Array, Floats
 from climrank.core.errors import InputError
 from climrank.outputs.decisions import OUTCOME_COLOURS
 from climrank.outputs.figures.figure import (
-    TITLE_LINE,
-    TITLE_SIZE,
     mark_synthetic,
-    new_figure,
-    set_title,
 )
-from climrank.outputs.figures.look import COLUMN_WIDTH, Look
+from climrank.outputs.figures.frame import stacked_axes
+from climrank.outputs.figures.look import Look
 from climrank.outputs.figures.series import Series
-from climrank.outputs.figures.text import FONT_SIZE, LINE, as_plain, wrapped
+from climrank.outputs.figures.text import FONT_SIZE, as_plain
 from climrank.outputs.figures.words import as_paragraph
 from climrank.outputs.statement import sentences
 from climrank.outputs.statement.record import Statement, statement_of
 from climrank.result.model import Result
 from climrank.result.parts import Outcome
 
-_LEFT, _RIGHT, _ABOVE, _BETWEEN, _TICKS = 0.62, 0.18, 0.15, 0.12, 0.32
-"""Inches."""
 _COLOURS = ("#CC79A7", "#009E73")
 
 
@@ -49,7 +44,7 @@ def draw_comparison(result: Result, indexer: dict[Any, int], look: Look) -> tupl
     assert result.years is not None
     title, notes = _words(statement, care)
     title = title if look.title is None else look.title
-    upper, lower = _new_axes(*(([title], notes) if look.has_words else ([], [])), look)
+    upper, lower = stacked_axes(title, notes, look, 2)
 
     years, names = result.years.table.years, (subject.compared.a, subject.compared.b)
     for values, name, colour, marker in zip((first, second), names, _COLOURS, "os", strict=True):
@@ -80,25 +75,6 @@ def _words(statement: Statement, care: list[str]) -> tuple[str, list[str]]:
     else:
         verdict = sentences.finding(statement)[:1]
     return title, [*verdict, *sentences.of_records(statement), *care]
-
-
-def _new_axes(title: list[str], notes: list[str], look: Look) -> tuple[Axes, Axes]:
-    width = look.width(1.5 * COLUMN_WIDTH)
-    inner = width - _LEFT - _RIGHT
-    title, notes = wrapped(title, inner, TITLE_SIZE), wrapped([" ".join(notes)], width - 2 * _RIGHT)
-    foot = _TICKS + len(notes) * LINE
-    text = _ABOVE + len(title) * TITLE_LINE + _BETWEEN + foot
-    height = look.height or text + 3
-    if min(inner, 2 * (each := (height - text) / 2)) < 0.9:
-        raise InputError("That leaves no room for the series. Give a larger --size.")
-    figure = new_figure(width, height, look.is_for_file)
-    left, across, up = _LEFT / width, inner / width, each / height
-    upper = figure.add_axes((left, (foot + each + _BETWEEN) / height, across, up))
-    lower = figure.add_axes((left, foot / height, across, up), sharex=upper)
-    set_title(upper, title)
-    words = "\n".join(notes)
-    as_plain(figure.text(0.5, 0.05 / height, words, ha="center", va="bottom", fontsize=FONT_SIZE))
-    return upper, lower
 
 
 def _draw_trend(ax: Axes, years: Array, difference: Floats, statement: Statement) -> None:
