@@ -76,7 +76,8 @@ def _of_an_index(result: Result, i: int) -> Iterator[str]:
         n_negative, both = np.count_nonzero(signs == -1), ""
         if 0 < n_negative < n_linked:
             both = f" (positive at {n_linked - n_negative:,}, negative at {n_negative:,})"
-        places = f"{n_linked:,} of {np.count_nonzero(~np.isnan(signs)):,} {result.places.noun}"
+        count = f"{n_linked:,} of" if n_linked else "none of the"
+        places = f"{count} {np.count_nonzero(~np.isnan(signs)):,} {result.places.noun}"
         yield f"The link with {index.label} is significant at {places}{both}."
     if index.is_slow and (is_linked or n_linked) and not result.members:
         yield (

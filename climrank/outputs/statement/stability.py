@@ -42,7 +42,10 @@ def left_out(result: Result) -> dict[Measure, tuple[str, str]]:
             kind, labels = ("model", members.models)
             if result.votes.n_models == 1:
                 kind, labels = "member", members.names
-            names[WITHOUT_ONE_VOTE] = f"the most influential {kind}", labels[int(member)]
+            names[WITHOUT_ONE_VOTE] = (
+                f"the most influential {kind}",
+                f"{kind} {labels[int(member)]}",
+            )
     else:
         first, last = finding.region_first_year, finding.region_last_year
         year = result.overall(INFLUENTIAL_YEAR).value
@@ -67,12 +70,12 @@ def _of_the_region(result: Result) -> Iterator[str]:
 
     def without(chosen: dict[tuple[str, str], Size]) -> str:
         clauses = [
-            f"without {name} it is {signed(size.value)}"
+            f"without {name} {'it' if i else f'the {regional}trend'} is {signed(size.value)}"
             + f" {about.shown_units(TREND)}".rstrip() * (i == 0)
             + f" ({p_equals(size.p_value)})"
             for i, ((_, name), size) in enumerate(chosen.items())
         ]
-        return ", and ".join(clauses).replace(" it is ", f" the {regional}trend is ", 1)
+        return ", and ".join(clauses)
 
     rests = {
         words: size
@@ -91,7 +94,7 @@ def _of_the_region(result: Result) -> Iterator[str]:
         )
         values = [size.value for size in checks.values()]
         span = " to ".join(dict.fromkeys(map(signed, (min(values), max(values)))))
-        what = f"The {noun} stays significant" if is_clear else f"No {regional}trend appears"
+        what = f"The {noun} stays significant" if is_clear else f"The {regional}trend stays unclear"
         yield f"{what} without {parts}: {span} {about.shown_units(TREND)}".rstrip() + "."
     if len(checks) < (1 if result.votes else 2):
         too_few = "votes to leave one out" if result.votes else "years to leave a decade out"

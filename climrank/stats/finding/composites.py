@@ -30,11 +30,11 @@ def departures(amounts: Floats, marks: Mask, confidence: float) -> Floats:
     known = np.isfinite(amounts)
     values = np.where(known, amounts, 0)
     values -= known * (values.sum(axis=1) / np.maximum(known.sum(axis=1), 1))[:, None]
-    groups = known & np.array([marks, ~marks])
-    n = groups.sum(axis=2).astype(float)
+    groups = np.array([marks, ~marks], float)
+    n, totals, squares = (np.vecdot(groups, part) for part in (1.0 * known, values, values**2))
     n[:, (n < LEAST_YEARS).any(axis=0)] = np.nan
-    means = np.vecdot(groups, values) / n
-    variances = np.maximum(np.vecdot(groups, values**2) / n - means**2, 0) / (n - 1)
+    means = totals / n
+    variances = np.maximum(squares / n - means**2, 0) / (n - 1)
     error = np.sqrt(np.where(variances.any(axis=0), variances.sum(axis=0), np.nan))
     df = error**4 / (variances**2 / (n - 1)).sum(axis=0)
     margin = quantile(df, (1 + confidence) / 2) * error * n[1] / n.sum(axis=0)
