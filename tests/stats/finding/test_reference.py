@@ -32,10 +32,12 @@ def table(years, places, n_indices, gaps):
 
 @pytest.mark.parametrize("name", CASES)
 def test_p_values(name):
-    expected = json.loads(Path(__file__).with_name("reference.json").read_text())[name]
+    known = json.loads(Path(__file__).with_name("reference.json").read_text())
     amounts, indices = table(*CASES[name])
     years = {"year": 1901 + np.arange(len(amounts))}
     covariates = [xr.DataArray(index, years, name=f"i{i}") for i, index in enumerate(indices.T)]
     field = xr.DataArray(amounts, years, ("year", "place"))
     result = trend_test(field, covariates or None, min_coverage=0, min_years=10)
-    np.testing.assert_allclose(result.finding_p_value, expected, rtol=1e-7)
+    np.testing.assert_allclose(result.finding_p_value, known[name], rtol=1e-7)
+    for i, of_index in enumerate(known[f"{name}: responses"] if covariates else []):
+        np.testing.assert_allclose(result[f"response_p_value_i{i}"], of_index, rtol=1e-7)
