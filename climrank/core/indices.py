@@ -35,7 +35,8 @@ KNOWN = {
     "nao": KnownIndex("NAO", "nao"),
 }
 _DERIVED = r"neg(ative)?|minus|inv(erted|erse)?|reversed|abs|squared?|lag(ged)?|noise|lowpass|phase"
-"""A name with such a word is of something that was made from the index."""
+_ELSEWHERE = r"atl(antic)?|benguela|ningaloo|dakar|california|indian|coastal|modoki"
+"""A name with such a word is of something made from the index, or of another sea's Niño."""
 
 
 def known_index(name: str) -> KnownIndex | None:
@@ -47,7 +48,7 @@ def known_index(name: str) -> KnownIndex | None:
         return re.search(rf"(?<![a-z])({pattern})(?![a-z])", words) is not None
 
     found = [index for index in KNOWN.values() if holds(index.pattern)]
-    is_derived = holds(_DERIVED) or words.startswith("-")
+    is_derived = holds(_DERIVED) or holds(_ELSEWHERE) or words.startswith("-")
     return found[0] if len(found) == 1 and not is_derived else None
 
 

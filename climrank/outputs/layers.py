@@ -186,7 +186,7 @@ def of_kind(result: Result, figure: str, percent: bool = False) -> list[Layer]:
         return _effects_until_0_3(result, percent)
     raise InputError(
         f"This result holds nothing for --kind {figure}. That needs an index, a finding and, for "
-        "percentages, amounts of precipitation."
+        "percentages, amounts of precipitation with known --units."
     )
 
 

@@ -17,7 +17,7 @@ def sensitivity(
         Option(
             metavar="FILE",
             help="Ends in .md, .tex or .csv. The trend by first and last year is drawn beside it, "
-            "as .png. A figure's ending gives only that.",
+            "as NAME_windows.png. A figure's ending gives only that.",
         ),
     ] = None,
 ) -> None:

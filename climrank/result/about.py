@@ -176,8 +176,16 @@ class About:
         """Fill in a measure's label or column."""
         if measure.index is None:
             return template
-        index = self.indices[measure.index]
-        return template.format(index=index.label, low=index.phase(-1), high=index.phase(1))
+        low, high = (self.in_phase(measure.index, sign) for sign in (-1, 1))
+        return template.format(index=self.indices[measure.index].label, low=low, high=high)
+
+    def in_phase(self, i: int, sign: int, noun: str = "years") -> str:
+        """Such as "El Niño years", or with a lag "years 6 months after El Niño"."""
+        phase, lag = self.indices[i].phase(sign), self.options.lag
+        if not lag:
+            return f"{phase} {noun}"
+        months = f"{abs(lag)} month{'s' * (abs(lag) > 1)} {'after' if lag > 0 else 'before'}"
+        return f"{noun} {months} {phase.replace('-', ' ', not self.indices[i].el_nino)}"
 
     def shown_units(self, measure: Measure) -> str:
         """Such as "mm a year per decade"."""

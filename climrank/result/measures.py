@@ -88,7 +88,7 @@ LOW_PHASE, HIGH_PHASE = (
         f"{end}_phase",
         long_name=f"amount above the mean, without the trend, in the years with the {end}est",
         units="percent",
-        label=f"departure from the mean in {{{end}}} years",
+        label=f"departure from the mean in {{{end}}}",
         figure="composites",
     )
     for end in ("low", "high")

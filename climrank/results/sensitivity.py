@@ -75,7 +75,8 @@ def _others(result: Result, covariates: Covariates) -> dict[str, Floats]:
 def check(path: Path, covariates: list[str], output: Path | None) -> Iterator[str]:
     """Yield the table's lines, and then the names of the files that were written."""
     suffix = output.suffix.lower() if output else ""
-    figure = output and (output if suffix[1:] in FORMATS else output.with_suffix(".png"))
+    is_table = output is not None and suffix[1:] not in FORMATS
+    figure = output.parent / f"{output.stem}_windows.png" if output and is_table else output
     if output is not None and figure is not None:
         formats_known = [*_TABLES, ".csv", *(f".{name}" for name in FORMATS)]
         require_choice("format (the end of --output)", suffix, formats_known)
@@ -84,7 +85,7 @@ def check(path: Path, covariates: list[str], output: Path | None) -> Iterator[st
             raise InputError(
                 f"{figure} is the name of a result's own map. Choose another --output."
             )
-        if figure != output:
+        if is_table:
             require_our_table(output)
     result = as_result(path)
     indices = [read_index(*split_column(given)) for given in covariates]
@@ -93,14 +94,14 @@ def check(path: Path, covariates: list[str], output: Path | None) -> Iterator[st
     yield from formats.as_text(table)
     if output is None or figure is None:
         return
-    if figure != output:
+    if is_table:
         as_csv = formats.records_as_csv(map(_without_nan, records(result, found)))
         write_whole(output, _TABLES[suffix](table) if suffix in _TABLES else as_csv)
         yield f"Wrote {output}"
     try:
         ax, _ = draw_windows(result, windows(result), Look(is_for_file=True))
     except InputError as error:
-        if figure == output:
+        if not is_table:
             raise
         yield f"No figure: {error}"
     else:

@@ -77,6 +77,11 @@ def test_the_most_influential_year_moves_the_trend_most():
     assert result.region_influential_year == YEARS[int(moved.argmax("series"))]
 
 
+def test_the_runs_own_index_is_not_added_twice():
+    rows = climrank.sensitivity(climrank.analyse(cases.grid(), SOI), SOI)
+    assert not rows.variant.str.contains("as well").any()
+
+
 def test_flagged_years_are_put_back():
     field = cases.grid()
     field[-48:, 0, 2] = 0
@@ -111,7 +116,7 @@ def test_an_ensemble_without_its_most_influential_member():
     field = cases.members()
     field[2] *= np.linspace(0.5, 2, 360)[:, None, None]
     rows = climrank.sensitivity(climrank.analyse(field, SOI)).set_index("variant")
-    row = rows.loc["without the most influential member, c"]
+    row = rows.loc["without member c"]
     np.testing.assert_allclose(numbers(row), as_run(field.drop_sel(member="c"), SOI), rtol=1e-6)
 
 
@@ -133,17 +138,17 @@ def test_the_command(here, capsys):
             == 0
         )
     printed = capsys.readouterr().out
-    for said in ("without the last decade", "SYNTHETIC DATA", "for looking", "Wrote s.png"):
+    for said in ("without the last decade", "SYNTHETIC DATA", "for looking", "Wrote s_windows.png"):
         assert said in printed
     np.testing.assert_allclose(
         pd.read_csv("s.csv").slope[:7], climrank.sensitivity("maps/result.nc").slope, rtol=1e-5
     )
     assert "| with no index | 1981–2010 |" in Path("s.md").read_text("utf-8")
     assert r"\caption{Sensitivity of the trend" in Path("s.tex").read_text("utf-8")
-    assert Image.open("s.png").width > 1000
+    assert Image.open("s_windows.png").width > 1000
 
 
-@pytest.mark.parametrize("name", ["mine.csv", "mine.png"])
+@pytest.mark.parametrize("name", ["mine.csv", "mine_windows.png"])
 def test_the_command_overwrites_nothing_of_the_users(here, capsys, name):
     cases.run(cases.grid())
     Path(name).write_text("mine")

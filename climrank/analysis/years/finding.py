@@ -94,7 +94,7 @@ def _tested(result: Result, table: YearTable, chosen: Mask, rules: Rules) -> Res
     years = replace(result.years, noise_weights=found.noise.weights)
     result = replace(result, finding=finding, years=years)
     local |= local_effects(result, table, found, rules) | if_independent(found, rules)
-    result = with_phase_years(replace(result, local={**result.local, **local}))
+    result = replace(result, local={**result.local, **local})
     return _with_region(result, table.regional_mean(areas), rules_alone(rules, found.confidence))
 
 
@@ -122,10 +122,11 @@ def _with_region(result: Result, mean: YearTable, rules: Rules) -> Result:
         region_last_year=last,
     )
     regional = {TREND: estimate_of(found.trends)} | regional_effects(result, mean, found, rules)
-    regional |= regional_checks(mean, found, rules)
+    regional |= regional_checks(mean, found, rules, len(result.about.climate_indices))
     if periods_of(result):
         regional[CHANGE], _ = period_change(result, mean, found, rules)
-    return with_leads(replace(result, finding=finding, regional=regional), mean, rules)
+    result = with_phase_years(replace(result, finding=finding, regional=regional), mean)
+    return with_leads(result, mean, rules)
 
 
 def _years_used(table: YearTable) -> Floats:

@@ -19,7 +19,7 @@ from climrank.result.measures import (
 )
 from climrank.result.model import Result
 from climrank.stats.fdr import signs_under_fdr
-from climrank.stats.finding.composites import departures, phases
+from climrank.stats.finding.composites import departures, phases, without_steps
 from climrank.stats.finding.decision import Changes, find_trends
 from climrank.stats.finding.indices import correlations, fit_links
 from climrank.stats.finding.trends import Rules, Trends, own_slopes
@@ -75,23 +75,27 @@ def _composites(table: YearTable, found: Changes, n_indices: int, is_amount: boo
     composites = np.full((n_indices, 2, 4, len(table)), np.nan)
     for rows, slab in table.slabs() if is_amount else ():
         slopes, known = found.trends.slope[rows, None], np.isfinite(slab.indices).all(axis=1)
-        amounts = np.where(known, slab.means[:] - slopes * slab.course, np.nan)
+        amounts, trend = np.where(known, slab.means[:], np.nan).astype(float), slopes * slab.course
+        amounts = without_steps(amounts, trend, slab.indices[:, n_indices:]) - trend
         known = np.isfinite(amounts)
         total = slab.means[:].sum(axis=1, where=known, dtype=float)
         in_percent = 100 * known.sum(axis=1) / np.where(total > 0, total, np.nan)
         for i in range(n_indices):
             for phase, marks in enumerate(phases(slab.indices[:, i])):
                 composites[i, phase, :, rows] = departures(amounts, marks, found.confidence)
-        composites[:, :, :3, rows] *= in_percent
+        sizes = composites[:, :, :3, rows]
+        sizes[:] = np.maximum(sizes * in_percent, -100)  # no year has less than no rain
     return composites
 
 
-def with_phase_years(result: Result) -> Result:
+def with_phase_years(result: Result, mean: YearTable) -> Result:
     """List the years of each index's composites, if all series share them."""
     about, table = result.about, result.required_years().table
     if len(table.indices) > 1 or not (result.n_tested and result.is_amount):
         return result
     marks = phases(np.where(result.in_period, table.indices[0], np.nan))
+    if result.n_tested == 1:
+        marks &= np.isfinite(mean.means[0])
     years = [[tuple(table.years[own].tolist()) for own in phase] for phase in marks]
     indices = (
         index if index.is_step else replace(index, low_years=low, high_years=high)

@@ -101,7 +101,13 @@ def _changes(result: Result, others: dict[str, Floats]) -> Iterator[_Change]:
     for label, values in others.items():
         if own:
             yield _Change(f"with {label} instead", _adding_index(values, own))
-        yield _Change(f"with {label}" + " as well" * bool(own), _adding_index(values, range(0)))
+        if not _repeats(values, stored.table.indices[0]):
+            yield _Change(f"with {label}" + " as well" * bool(own), _adding_index(values, range(0)))
+
+
+def _repeats(values: Floats, indices: Floats) -> bool:
+    """Rounding may split their ties differently, and the copy would then seem to add something."""
+    return bool((np.isclose(indices, values) | np.isnan(indices + values)).all(axis=1).any())
 
 
 def _keeping(is_used: Mask) -> Callable[[YearTable], YearTable]:
@@ -130,7 +136,7 @@ def _without_one_vote(result: Result) -> Iterator[_Change]:
     is_out = np.zeros((result.runs.places.size, 1), bool)
     is_out[members.rows(result.runs.places.grid)[labels == labels[int(member)]]] = True
     yield _Change(
-        f"without the most influential {'model' if is_model else 'member'}, {labels[int(member)]}",
+        f"without {'model' if is_model else 'member'} {labels[int(member)]}",
         lambda table: table.without(np.broadcast_to(is_out, table.means.shape)),
     )
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from climrank.core.arrays import Floats, Ints, Mask
+from climrank.core.schema import USUAL_YEARS_SHARE
 from climrank.core.years import DECADE, YearTable
 from climrank.result.measures import (
     IF_INDEPENDENT,
@@ -20,7 +21,7 @@ from climrank.result.measures import (
     Measure,
 )
 from climrank.stats.fdr import signs_under_fdr
-from climrank.stats.finding.composites import departures
+from climrank.stats.finding.composites import departures, without_steps
 from climrank.stats.finding.decision import Changes, find_trends
 from climrank.stats.finding.trends import Rules, own_slopes
 from climrank.stats.projection.votes import Poll
@@ -35,8 +36,10 @@ def if_independent(found: Changes, rules: Rules) -> dict[Measure, Estimate]:
     return {IF_INDEPENDENT: Estimate(signs)}
 
 
-def regional_checks(mean: YearTable, found: Changes, rules: Rules) -> dict[Measure, Estimate]:
-    """Test the regional mean again, without some of its years."""
+def regional_checks(
+    mean: YearTable, found: Changes, rules: Rules, n_indices: int
+) -> dict[Measure, Estimate]:
+    """Test the regional mean again, without some of its years. Steps follow the first indices."""
     trends, years = found.trends, mean.years
     is_known = np.isfinite(mean.means[0]) & np.isfinite(mean.indices[0]).all(axis=0)
     first, last = years[is_known][[0, -1]] if is_known.any() else (np.nan, np.nan)
@@ -48,8 +51,11 @@ def regional_checks(mean: YearTable, found: Changes, rules: Rules) -> dict[Measu
     for measure, is_used in years_of_checks(years, first, last, year).items():
         again = find_trends(mean.within(is_used), rules).trends
         checks[measure] = Estimate(again.slope, p_value=again.pvalue)
-    amounts = np.where(is_known & (last - first + 1 >= 2 * DECADE), mean.means[:], np.nan)
-    late = departures(amounts.astype(float), years[None] > last - DECADE, rules.confidence)
+    is_late = is_known & (years > last - DECADE)
+    is_enough = last - first + 1 >= 2 * DECADE and is_late.sum() >= USUAL_YEARS_SHARE * DECADE
+    amounts = np.where(is_known & is_enough, mean.means[:], np.nan).astype(float)
+    amounts = without_steps(amounts, trends.slope * mean.course, mean.indices[:, n_indices:])
+    late = departures(amounts, is_late[None], rules.confidence)
     return checks | {LAST_DECADE: Estimate.of_rows(late)}
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from climrank.outputs.statement.stability import WORTH_ASKING
 from climrank.outputs.wording import (
     amount,
     capital,
@@ -71,7 +72,8 @@ def _of_an_index(result: Result, i: int) -> Iterator[str]:
             yield f"{what} follows {index.label}, by {how_much}."
             yield _share(result, i)
         else:
-            yield f"{what} shows no clear link with {index.label}: {how_much}."
+            link = "monotonic link" if result.about.options.covariate_degree > 1 else "link"
+            yield f"{what} shows no clear {link} with {index.label}: {how_much}."
     if result.n_tested > 1:
         n_negative, both = np.count_nonzero(signs == -1), ""
         if 0 < n_negative < n_linked:
@@ -81,8 +83,8 @@ def _of_an_index(result: Result, i: int) -> Iterator[str]:
         yield f"The link with {index.label} is significant at {places}{both}."
     if index.is_slow and (is_linked or n_linked) and not result.members:
         yield (
-            f"That is weak evidence: {index.label} swings slowly, and so takes the credit for any "
-            "slow change."
+            f"Any link with {index.label} is weak evidence: it swings slowly, and so takes the "
+            "credit for any slow change."
         )
 
 
@@ -101,9 +103,12 @@ def _of_the_phases(result: Result, i: int, is_linked: bool) -> Iterator[str]:
     index, confidence = result.about.indices[i], result.finding.confidence
     phases = [(-1, result.overall(LOW_PHASE.of(i))), (1, result.overall(HIGH_PHASE.of(i)))]
     phases = [phase for phase in phases[:: -index.el_nino or 1] if not np.isnan(phase[1].value)]
+    less, more = ("drier", "wetter") if is_rain(result.about) else ("lower", "higher")
+    if is_linked and index.el_nino and not phases:  # there are no percentages
+        way = more if index.el_nino * result.overall(RESPONSE.of(i)).value > 0 else less
+        yield f"{capital(result.about.in_phase(i, index.el_nino, _seasons(result)))} are {way}."
     if not (is_linked and phases) and not any(s.p_value <= 1 - confidence for _, s in phases):
         return
-    less, more = ("drier", "wetter") if is_rain(result.about) else ("lower", "higher")
     clauses: list[str] = []
     for sign, size in phases:
         limits = ("" if clauses else f"{100 * confidence:g}% interval ") + interval(size)
@@ -111,8 +116,9 @@ def _of_the_phases(result: Result, i: int, is_linked: bool) -> Iterator[str]:
         how += f"{'' if clauses else ' than the mean'} ({limits})"
         if size.p_value > 1 - confidence:
             how = f"not clearly off the mean ({percent(size.value, True)}; {limits})"
-        clauses.append(f"{index.phase(sign)} {_seasons(result)} are {how}")
-    yield capital(", and ".join(clauses)) + "."
+        clauses.append(f"{result.about.in_phase(i, sign, _seasons(result))} are {how}")
+    has_rival = index.el_nino and sum(abs(other.el_nino) for other in result.about.indices) > 1
+    yield capital(f"by {index.label}, " * bool(has_rival) + ", and ".join(clauses)) + "."
 
 
 def _seasons(result: Result) -> str:
@@ -133,7 +139,7 @@ def _of_the_trend(result: Result) -> Iterator[str]:
     if np.isnan(raw.value - trend.value):
         return
     labels, units = [index.label for index in about.climate_indices], about.shown_units(TREND)
-    is_one, role = len(labels) == 1, _role(result, raw.value, trend)
+    is_one, role = len(labels) == 1, _role(result, raw, trend)
     verb, _, rest = role.partition(" ")
     who = f"{labels[0]} {verb}s" if is_one else f"Together, {joined(labels)} {verb}"
     yield (
@@ -146,28 +152,36 @@ def _of_the_trend(result: Result) -> Iterator[str]:
         yield f"Each one's part of the raw trend, beside the others: {joined(each)}."
 
 
-def _role(result: Result, raw: float, trend: Size) -> str:
+def _role(result: Result, raw: Size, trend: Size) -> str:
     """Return what the indices do to the trend, after a plural subject."""
     assert result.finding is not None
-    about, part = result.about, raw - trend.value
+    about, part, larger = (
+        result.about,
+        raw.value - trend.value,
+        max(abs(raw.value), abs(trend.value)),
+    )
     error = (trend.high - trend.low) / 2 / special.ndtri((1 + result.finding.confidence) / 2)
-    if not abs(part) > max(_LEAST_SHARE * max(abs(raw), abs(trend.value)), _LEAST_ERRORS * error):
+    if not abs(part) > max(_LEAST_SHARE * larger, _LEAST_ERRORS * error):
         return "leave the trend much as it is"
-    if abs(trend.value) > abs(raw):
+    is_masked = abs(trend.value) > abs(raw.value)
+    if (trend if is_masked else raw).p_value > WORTH_ASKING:
+        return "shift a trend that is unclear either way"
+    if is_masked:
         return f"mask {'' if is_rain(about) else 'a '}{change_noun(about, trend.value)}"
-    how_much = "all" if part / raw >= 1 else "most" if part / raw > 0.5 else "part"
-    return f"make {how_much} of the raw {change_noun(about, raw)}"
+    how_much = "all" if part / raw.value >= 1 else "most" if part / raw.value > 0.5 else "part"
+    return f"make {how_much} of the raw {change_noun(about, raw.value)}"
 
 
 def composite_years(result: Result, measure: Measure) -> tuple[str, ...]:
     """Return a sentence that lists the years of one phase, unless each run has its own."""
     assert measure.index is not None
     index, is_low = result.about.indices[measure.index], measure.of(None) == LOW_PHASE
-    years, phase = index.low_years if is_low else index.high_years, index.phase(1 - 2 * is_low)
+    years = index.low_years if is_low else index.high_years
+    phase = result.about.in_phase(measure.index, 1 - 2 * is_low)
     how = f"{'lowest' if is_low else 'highest'} {index.label}"
     if min(result.about.months, default=0) < 0:
         how += "; dated by the season's end"
-    return (f"The {phase} years ({how}): {', '.join(map(str, years))}.",) if years else ()
+    return (f"The {phase} ({how}): {', '.join(map(str, years))}.",) if years else ()
 
 
 def on_the_indices(result: Result) -> Iterator[str]:

@@ -22,8 +22,8 @@ from climrank.result.measures import (
 )
 from climrank.result.model import Result
 
-_WORTH_ASKING = 0.2
-"""Above this p-value there is no trend to speak of, so none that could rest on anything."""
+WORTH_ASKING = 0.2
+"""Above this p-value there is no trend to speak of, so none to be masked or to rest on a year."""
 
 
 def whether_it_holds(result: Result) -> str:
@@ -80,7 +80,7 @@ def _of_the_region(result: Result) -> Iterator[str]:
     rests = {
         words: size
         for words, size in checks.items()
-        if trend.p_value <= _WORTH_ASKING and size.value * trend.value < trend.value**2 / 2
+        if trend.p_value <= WORTH_ASKING and size.value * trend.value < trend.value**2 / 2
     }
     flips = {w: s for w, s in checks.items() if (s.p_value <= alpha) != is_clear and w not in rests}
     if rests:

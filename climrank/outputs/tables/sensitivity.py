@@ -7,7 +7,7 @@ from climrank.outputs.statement import sentences
 from climrank.outputs.statement.record import statement_of
 from climrank.outputs.tables.formats import Column, Table
 from climrank.outputs.wording import SYNTHETIC_NOTE, interval, p_value, signed, year_span
-from climrank.result.measures import TREND
+from climrank.result.measures import INFLUENTIAL_MEMBER, TREND
 from climrank.result.model import Result
 from climrank.result.variants import Variant
 
@@ -42,7 +42,8 @@ def sensitivity_table(result: Result, variants: list[Variant]) -> Table:
         of_the_trend(f"{100 * result.finding.confidence:g}% interval", lambda v: interval(v.trend)),
         of_the_trend("p", lambda one: p_value(one.trend.p_value)),
     ]
-    notes = [SYNTHETIC_NOTE] * about.is_synthetic + [f"Trends are in {about.shown_units(TREND)}."]
+    units = f"{'in ' * bool(about.units.shown)}{about.shown_units(TREND)}"
+    notes = [SYNTHETIC_NOTE] * about.is_synthetic + [f"Trends are {units}."]
     if not is_one:
         above = f"{result.n_tested:,} {result.places.noun}"
         columns += [
@@ -53,6 +54,8 @@ def sensitivity_table(result: Result, variants: list[Variant]) -> Table:
             f"Counts are at a false discovery rate of {100 * result.level('finding'):g}%, and "
             "include abrupt changes."
         )
+    if result.votes and not math.isnan(result.overall(INFLUENTIAL_MEMBER).value):
+        notes.append("The model or member that is left out is the most influential one.")
     if any(math.isnan(one.trend.value) for one in variants):
         notes.append("A row with no trend has too few years, or an index that only follows time.")
     notes.append(

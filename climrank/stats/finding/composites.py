@@ -21,6 +21,19 @@ def phases(values: Floats) -> Mask:
     return np.asarray(marks & (2 * marks.sum(axis=-1, keepdims=True) <= n))
 
 
+def without_steps(amounts: Floats, trend: Floats, steps: Floats) -> Floats:
+    """Give the stretches between steps (1 or series, step, year) one level about the trend."""
+    if not steps.shape[1]:
+        return amounts
+    rest, stretches = amounts - trend, np.nansum(steps, axis=1)
+    levelled = amounts.copy()
+    for stretch in np.unique(stretches):
+        own = (stretches == stretch) & np.isfinite(rest)
+        level = rest.sum(axis=1, where=own) / np.maximum(own.sum(axis=1), 1)
+        levelled -= own * level[:, None]
+    return levelled
+
+
 def departures(amounts: Floats, marks: Mask, confidence: float) -> Floats:
     """Return the shape (4, series): the marked years' mean less that of all, its limits, and p.
 

@@ -143,15 +143,58 @@ def test_the_phases_in_words(name, latitude, said):
     assert re.search(said, text)
 
 
+def test_with_a_lag_the_years_are_not_called_el_ninos():
+    text = climrank.describe(climrank.trend_test(cases.grid(), samples.index(1975, 40), lag=12))
+    assert "The years 12 months after El Niño (lowest SOI): 19" in text
+    assert "El Niño years" not in text
+
+
+def test_a_step_that_is_allowed_for_is_in_no_composite():
+    index = yearly(noise(seed=1) + DECADES / 2, "x")
+    plain, stepped = (
+        climrank.trend_test(rain(900 + 20 * noise() + step * (YEARS >= 1990)), index, step_at=1990)
+        for step in (0, 300)
+    )
+    for name in ("low_phase_x", "high_phase_x"):
+        assert abs(stepped[name]) < 1.5
+    assert abs(stepped.region_last_decade - plain.region_last_decade) < 25
+
+
+def test_a_trend_that_is_not_there_is_not_masked():
+    texts = [words(rain(900 + 60 * x + 40 * noise()), yearly(x, "x")) for x in noise(12, seed=2)]
+    assert any("unclear either way" in text for text in texts)
+    assert not any("masks" in text for text in texts)
+
+
+def test_no_phase_is_drier_than_no_rain():
+    index = noise(seed=1)
+    result = climrank.trend_test(rain(1 + 100 * (index > 1) * noise() ** 2), yearly(index, "x"))
+    assert result.low_phase_low_x == -100
+
+
+def test_years_without_data_are_not_named():
+    index = np.where(YEARS == 2012, -5, noise(seed=1))
+    values = np.where(abs(YEARS - 2014) <= 3, np.nan, 900 + 20 * noise() - 200 * (YEARS > 2017))
+    result = climrank.trend_test(rain(values), yearly(index, "x"))
+    assert "2012" not in result.attrs["phase_years"]
+    assert "below the mean" not in words(result)
+
+
+def test_without_percentages_the_sign_is_still_said():
+    index = samples.index(1981, 30)
+    warmth = (cases.grid() * (1 + 0.2 * index)).rename("tas").drop_attrs().assign_attrs(units="K")
+    assert "El Niño years are lower." in words(warmth, index)
+
+
 def test_a_slow_index_is_weak_evidence():
     slow, fast = np.sin(DECADES * 2), noise(seed=1)
     for index, is_weak in ((slow, True), (fast, False)):
         text = words(rain(900 + 80 * index + 30 * noise(4)), yearly(index, "x"))
-        assert ("That is weak evidence" in text) == is_weak
+        assert ("is weak evidence" in text) == is_weak
 
 
 def test_the_correlation_at_each_lead_is_that_of_a_run_with_that_lag():
-    index = samples.index(1975, 40)
+    index = samples.index(1975, 40) + 1e-4 * np.sin(np.arange(480))  # so that no years tie
     field = cases.grid() * (1 + 0.2 * index.shift(time=4).sel(time=slice("1981", "2010")))
     leads = climrank.analyse(field, index, season="DJF").years.lead_correlation.sel(covariate="SOI")
     assert leads.idxmax() == 4
