@@ -2,6 +2,7 @@ import gzip
 import os
 import threading
 import time
+from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from types import SimpleNamespace
@@ -9,6 +10,7 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import settings
 
+from climrank.core import indices
 from tests import samples
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -51,6 +53,14 @@ def real():
 @pytest.fixture(autouse=True)
 def _private_cache(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("CLIMRANK_CACHE", str(tmp_path_factory.mktemp("cache")))
+
+
+@pytest.fixture(autouse=True)
+def _no_public_address(monkeypatch):
+    """An index that is asked for by name, by mistake, must not be fetched from its publisher."""
+    for name, index in indices.KNOWN.items():
+        if index.address:
+            monkeypatch.setitem(indices.KNOWN, name, replace(index, address=f"unpublished/{name}"))
 
 
 @pytest.fixture

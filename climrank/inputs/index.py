@@ -43,12 +43,12 @@ def read_index(path: PathLike, column: str | None = None) -> xr.DataArray:
     path
         A file or URL: a text table (year × 12, year-month-value, date-value, daily), an .xlsx
         workbook, or NetCDF. Or "soi", "oni", "pdo", "amo", "dmi" or "sam", which is downloaded
-        once, unless a file has that name.
+        once, unless a file or folder has that name.
     column
         Where there are several series: the name of a column, variable, sheet or block, or the
         column's number, from 1. Or the columns' roles, as in "date=A,value=B".
     """
-    known = None if Path(path).is_file() else published(path)
+    known = None if Path(path).exists() else published(path)
     file = local_path(known.address if known else path)
     index = _from_dataset(file, column) if is_dataset(file) else _from_table(file, column)
     if index.isnull().all():

@@ -134,7 +134,7 @@ def indices_by_run(given: Sequence[str], runs: Sequence[Run]) -> dict[Run, list[
     """An index that is downloaded by its name is observed, and so the same for every run."""
     groups = (
         [(Path(path), None, path)]
-        if published(path) and not Path(path).is_file()
+        if published(path) and not Path(path).exists()
         else [
             (entry.path, _stated_run(entry.path), f"{entry.path}{f':{column}' * bool(column)}")
             for entry in expand(path)

@@ -61,7 +61,7 @@ def test_runs_in_files_give_what_each_gives_alone(runs, here, capsys):
     samples.write_index(here / "soi/left_out.csv")
     assert command(*arguments) == 0
     out = " ".join(capsys.readouterr().out.split())
-    assert "in 4 runs of 3 models, 1981–2010, adjusted for soi" in out
+    assert "in 4 runs of 3 models, 1981–2010, adjusted for SOI" in out
     assert "the models' mean rises at 2 of 6 gridpoints" in out
     assert "With only 3 models" in out
     assert "observed" not in out
