@@ -45,7 +45,9 @@ def exported_variables(stored: xr.Dataset) -> dict[str, xr.DataArray]:
 def columns(stored: xr.Dataset) -> Iterator[Column]:
     """Yield each variable, and after some of them their meaning or their units in words."""
     for name, array in exported_variables(stored).items():
-        yield Column(name, array.variable, "flag_meanings" in array.attrs or name.endswith(_COUNTS))
+        declared = declaration(name)
+        is_count = declared and declared.units == "1" and declared.name.endswith(_COUNTS)
+        yield Column(name, array.variable, "flag_meanings" in array.attrs or bool(is_count))
         if name in _SPELLED_OUT:
             yield Column(f"{name}_meaning", _meanings(array))
         if name == "doubt":
