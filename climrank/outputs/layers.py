@@ -141,8 +141,8 @@ def overview(result: Result) -> list[Layer]:
     return [decisions(result, "paper"), *holding]
 
 
-def _effects_until_0_3(whole: Result, percent: bool) -> list[Layer]:
-    """Return a map for each index, of the least-squares effect that those releases had."""
+def _least_squares_effects(whole: Result, percent: bool) -> list[Layer]:
+    """Return a map for each covariate: all that a step has, and all that release 0.3 had."""
     result, layers = whole.runs, []
     if EFFECT.of(0) not in result.local:
         raise InputError("This result holds no index's effect. Run it again, with an index.")
@@ -171,7 +171,7 @@ def of_measures(result: Result, figure: str = "", percent: bool = False) -> list
             outcomes = Decisions(signs, signs).outcomes(result.places.inside)
             mark = Mark(f"Significant, {100 * result.level('finding'):g}% FDR", "o", SIGNIFICANT)
             layer = replace(layer, outcomes=outcomes, marks=(mark,), counted="significant")
-        if not np.isnan(result.local[measure].value).all():
+        if figure == "effect" or not np.isnan(result.local[measure].value).all():
             layers.append(
                 _with_sizes(layer, measure, percent or measure.units == "percent", "BrBG")
             )
@@ -180,10 +180,11 @@ def of_measures(result: Result, figure: str = "", percent: bool = False) -> list
 
 def of_kind(result: Result, figure: str, percent: bool = False) -> list[Layer]:
     """Return the maps of one kind of figure, or raise an error if the result has none."""
-    if layers := of_measures(result, figure, percent):
+    layers = of_measures(result, figure, percent)
+    if figure == "effect":
+        return layers + _least_squares_effects(result, percent)[len(layers) :]
+    if layers:
         return layers
-    if figure == "effect" and result.about.release < (0, 4):
-        return _effects_until_0_3(result, percent)
     raise InputError(
         f"This result holds nothing for --kind {figure}. That needs an index, a finding and, for "
         "percentages, amounts of precipitation with known --units."

@@ -34,7 +34,17 @@ def test_known_names(name, label, sign):
 
 
 @pytest.mark.parametrize(
-    "name", ["soil_moisture", "minus_soi", "-SOI", "SOI_NOISE", "soi_x_pdo", "sample", "ammonia"]
+    "name",
+    [
+        "soil_moisture",
+        "minus_soi",
+        "-SOI",
+        "SOI_NOISE",
+        "soi_x_pdo",
+        "sample",
+        "ammonia",
+        "atl_nino3",
+    ],
 )
 def test_other_names_are_not_guessed(name):
     assert known_index(name) is None

@@ -8,6 +8,7 @@ from scipy import stats
 
 from climrank import ClimrankWarning, InputError, rank_anocova, trend_test
 from climrank.analysis.series.seasons import parse_season
+from climrank.result.dataset import from_dataset
 from tests import samples
 from tests.stats.ranks import plain
 
@@ -53,6 +54,9 @@ def test_chunks_threads_and_axis_order_change_nothing(chunks, workers, order, me
     assert lazy.statistic.dims == tuple(dim for dim in order if dim != "time")
     found = lazy.compute(num_workers=workers).transpose("lat", "lon")
     wanted = trend_test(field, INDEX, **options)
+    # A lazy Dataset's attributes are written before its years are known; it carries them along.
+    assert from_dataset(found).about.indices == from_dataset(wanted).about.indices
+    del wanted.attrs["phase_years"]
     sums = [name for name in wanted if name.startswith(("region_", "map_"))]  # in the axes' order
     xr.testing.assert_identical(found.drop_vars(sums), wanted.drop_vars(sums))
     xr.testing.assert_allclose(found[sums], wanted[sums], rtol=1e-9)

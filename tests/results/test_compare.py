@@ -65,7 +65,7 @@ def test_a_drift_is_found_and_every_output_follows(here, capsys):
     (row,) = climrank.table(result).itertuples()
     assert row.percent == pytest.approx(100 * row.slope / b.mean())
     assert "SYNTHETIC DATA. Yearly precipitation, Gauge minus Satellite, 1983–2010" in said
-    assert f"adjusted for soi. Gauge minus Satellite falls by {-row.slope:.0f} mm a year (" in said
+    assert f"adjusted for SOI. Gauge minus Satellite falls by {-row.slope:.0f} mm a year (" in said
     assert f"Gauge is {a.mean() / b.mean():.2f} times Satellite" in said
     assert said.count("correlate") == 1
     assert "negative" not in climrank.describe(result)

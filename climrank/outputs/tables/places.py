@@ -57,7 +57,8 @@ def frame_of_places(result: Result) -> pd.DataFrame:
     for measure in (measure for measure in result.local if measure.long_name):
         sizes = result.sizes(measure)
         columns |= {
-            name: getattr(sizes, part) for part, name in column_names(measure, about).items()
+            name: getattr(sizes, part).astype(float)
+            for part, name in column_names(measure, about).items()
         }
     if result.quality:
         columns["years_left_out"] = result.n_left_out

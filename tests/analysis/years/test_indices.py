@@ -160,8 +160,12 @@ def test_a_step_that_is_allowed_for_is_in_no_composite():
     assert abs(stepped.region_last_decade - plain.region_last_decade) < 25
 
 
-def test_a_trend_that_is_not_there_is_not_masked():
-    texts = [words(rain(900 + 60 * x + 40 * noise()), yearly(x, "x")) for x in noise(12, seed=2)]
+def test_a_trend_far_from_significance_is_not_masked():
+    results = [
+        climrank.trend_test(rain(900 + 60 * x + 40 * noise()), yearly(x, "x"))
+        for x in noise(12, seed=2)
+    ]
+    texts = [words(result) for result in results if result.finding_p_value > 0.2]
     assert any("unclear either way" in text for text in texts)
     assert not any("masks" in text for text in texts)
 

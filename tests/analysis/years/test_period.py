@@ -67,7 +67,7 @@ def test_the_named_tests_are_told_with_their_own_years():
     assert "Mann-Kendall, on whole records within 1941–2020: " in said(result)
     for plot, years in (
         (climrank.plot_finding, "1971–2020"),
-        (climrank.plot_effect, "1941–2020"),
+        (climrank.plot_effect, "1971–2020"),
         (climrank.plot_rejections, "1941–2020"),
     ):
         figure = plot(result).figure
