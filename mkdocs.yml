@@ -40,6 +40,7 @@ nav:
   - How to:
       - Install: install.md
       - Choose the series, and the result: which-result.md
+      - Ask what El Niño did: el-nino.md
       - Get the data: data.md
       - Test basins and other grids: places.md
       - Test projections: projections.md

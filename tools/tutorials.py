@@ -32,7 +32,9 @@ from climrank.result.store import read_result
 from climrank.study.options import RunOptions
 from climrank.study.studyfile import Study
 
-TUTORIALS = {path.stem: path for path in sorted((DOCS / "tutorials").iterdir())}
+TUTORIALS = {
+    path.stem: path for path in [*sorted((DOCS / "tutorials").iterdir()), DOCS / "el-nino.md"]
+}
 FILES = {
     "awap.nc": "observed/awap_2.5deg_monthly.nc",
     "cru_soi.dat": "indices/cru_soi.dat",
@@ -67,7 +69,7 @@ def follow(page, data):
 
 
 def pictures_of(page):
-    return re.findall(r"\.\./pictures/([\w.]+)", page.read_text("utf-8"))
+    return re.findall(r"pictures/([\w.]+)", page.read_text("utf-8"))
 
 
 def keep(name):
