@@ -23,7 +23,7 @@ from climrank.result.legacy import flags_in_release, upgraded
 from climrank.result.model import Result
 from climrank.result.quality import with_own_flags
 from climrank.result.units import Units
-from climrank.result.values import from_values, names_of_the_finding, values_of
+from climrank.result.values import as_columns, from_values, names_of_the_finding, values_of
 from climrank.result.variables import STORED, declaration
 from climrank.result.years import mask_attributes
 
@@ -256,7 +256,7 @@ def _flat(dataset: xr.Dataset, about: About) -> dict[str, Array]:
         if declared.per_index:
             names = (declared.of_index(index.key) for index in about.indices)
             if each := [flat(own, declared) for own in takewhile(dataset.__contains__, names)]:
-                values[name] = np.stack(each, axis=-1)
+                values[name] = as_columns(each)
         elif name in dataset:
             values[name] = flat(name, declared)
     return values

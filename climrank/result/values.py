@@ -62,9 +62,14 @@ def values_of(result: Result) -> Values:
                 estimates[m] for m in estimates if m.index is not None and m.of(None) == measure
             ]
             for field, name in names.items() if each else ():
-                columns = np.stack([getattr(estimate, field) for estimate in each], axis=-1)
+                columns = as_columns([getattr(estimate, field) for estimate in each])
                 values[name] = columns[0] if STORED[name].scalar else columns
     return values
+
+
+def as_columns(each: list[Array]) -> Array:
+    """Add a last dimension of covariates. Mostly there is one, which needs no copy."""
+    return each[0][..., None] if len(each) == 1 else np.stack(each, axis=-1)
 
 
 def from_values(values: Mapping[str, Array], about: About, places: Places) -> Result:

@@ -15,7 +15,7 @@ _WORKER_BYTES = 100 * 10**6
 """The least that a worker needs for a block and the kernel's intermediate arrays."""
 _COPIES = 10
 """A worker's share over the size of a piece: stored, unpacked, transposed and aggregated copies."""
-RESULT_BYTES_PER_SERIES = 700
+RESULT_BYTES_PER_SERIES = 860
 """A result's variables, with the copies that describing and writing them takes."""
 
 

@@ -28,7 +28,7 @@ def view_of(result: Result, statement: Statement, room: Room) -> dict[str, Any]:
     size = own.one_map.size if own.has_map else 1
     rows = own.map_rows.ravel() if own.has_map else np.arange(own.size)
     where, arrays = ({"extent": None}, {}) if size == 1 else map_of(own.geometry)
-    shown, further = layers.answer_layers(result, statement), layers.further_layers(result)
+    shown = layers.answer_layers(result, statement)
     room.take(arrays.items())
     room.take(places.verdicts(result, statement, rows))
     room.take(pair for layer in shown for pair in layers.arrays(layer, rows))
@@ -37,9 +37,10 @@ def view_of(result: Result, statement: Statement, room: Room) -> dict[str, Any]:
     left_out = []
     if not (has_room := room.offer(places.estimates(result, statement, rows))):
         left_out.append("intervals, percentages, p-values and steps")
+    further = layers.further_layers(result) if has_room else []
     if has_room and room.offer(pair for layer in further for pair in layers.arrays(layer, rows)):
         shown += further
-    elif further:
+    elif further or (not has_room and result.runs.breaks):
         left_out.append("maps of effects and breaks")
     if years:
         fits = has_room and series.least_bytes(result, years) < room.left

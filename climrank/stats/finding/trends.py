@@ -1,7 +1,7 @@
 """Every series of a table of years, tested for a straight line, a slab at a time."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TypeVar
 
 import numpy as np
@@ -52,7 +52,7 @@ class Trends:
 
     @classmethod
     def untested(cls, n_series: int) -> "Trends":
-        return cls(*np.full((9, n_series), np.nan))
+        return cls(*(np.full(n_series, np.nan) for _ in fields(cls)))  # each can be freed alone
 
     @property
     def pvalue_if_independent(self) -> Floats:
