@@ -47,7 +47,7 @@ def test_equals_trend_test_and_reads_each_piece_once(size, chunks, options, tmp_
 @pytest.mark.filterwarnings("ignore:The finding leaves out", "ignore:Doubted")
 def test_results_that_outgrow_the_budget_wait_in_a_file(tmp_path):
     field = samples.rain(10, range(160), range(170), "YS")
-    found = blockwise(field.chunk(lat=40), Budget(2, 2 * 10**7, 10**9), tmp_path)
+    found = blockwise(field.chunk(lat=40), Budget(2, 24 * 10**6, 10**9), tmp_path)
     assert (tmp_path / "scratch/results").exists()
     xr.testing.assert_identical(found, trend_test(field, INDEX))
 
