@@ -125,6 +125,11 @@ class YearTable:
         """Shape (1 or row, year): time in decades, or the series of --against."""
         return self.years[None] / 10 if self.against is None else self.against
 
+    @property
+    def is_known(self) -> Mask:
+        """Shape (series, year): whether it has an amount and every index. For a table in memory."""
+        return np.asarray(np.isfinite(self.means[:]) & np.isfinite(self.indices).all(axis=1))
+
     def slabs(self) -> Iterator[tuple[slice, "YearTable"]]:
         """Yield the series a few at a time, so that a table may be larger than memory."""
         for rows in slabs(len(self)):

@@ -70,15 +70,15 @@ def with_ensemble(result: Result, usable: Usable, options: Settings) -> Result:
     present = _distinct(runs, np.flatnonzero(np.isfinite(runs.spans[:, 0])).tolist())
     shared = _shared_years(runs, present)
     areas = Places(members.places(result.places.grid)).areas
-    fits, amounts = _model_means(runs, members.votes(present), shared, len(areas), options, periods)
+    models = members.votes(present)
+    fits, amounts = _model_means(runs, models, shared, len(areas), options, periods)
     region = map_arrays(lambda _, values: _over_region(values, areas), fits)
 
     slopes, mean = Poll.of(fits.slope), mean_of_known(fits.mean)
     decision = signs_under_fdr(slopes.mean, slopes.pvalue, options.false_discovery_rate)
     confidence = options.confidence
-    if (
-        slopes.pvalue[abs(decision) == 1] >= 1 - confidence
-    ).any():  # a finding's interval would hold zero
+    is_found = abs(decision) == 1
+    if (slopes.pvalue[is_found] >= 1 - confidence).any():  # a finding's interval would hold zero
         confidence = 1 - options.false_discovery_rate
     first_year, last_year = runs.years[shared][[0, -1]] if shared.any() else (np.nan, np.nan)
     finding = Finding(
@@ -112,13 +112,12 @@ def with_ensemble(result: Result, usable: Usable, options: Settings) -> Result:
             rising_on_change=changes.rising,
             robustness=atlas_classes(fits.change, fits.threshold),
         )
-    models = members.votes(present)
     regional |= without_one_vote(region.slope[:, 0], models)
-    for measure, of_models, means in _further_measures(result, models, fits):
+    for measure, of_models in _further_measures(result, models, fits):
         local[measure] = _estimate(Poll.of(of_models), confidence)
         if "regional" in measure.scopes:
             # A percentage is of each place's mean, so a dry place must weigh less.
-            weights = np.nan_to_num(areas * means) if measure.units == "percent" else areas
+            weights = np.nan_to_num(areas * mean) if measure.units == "percent" else areas
             regional[measure] = _estimate(Poll.of(_over_region(of_models, weights)), confidence)
         if verdict := measure.decided_by:
             signs = local[measure].value, local[measure].p_value, options.false_discovery_rate
@@ -129,7 +128,7 @@ def with_ensemble(result: Result, usable: Usable, options: Settings) -> Result:
 
 def _further_measures(
     result: Result, models: list[list[int]], fits: _Fits
-) -> Iterator[tuple[Measure, Floats, Floats]]:
+) -> Iterator[tuple[Measure, Floats]]:
     """Yield each measure that is the mean of the runs' own, with its values (model, place).
 
     A slope is moved as the run's trend was, when that was fitted on the years that all share.
@@ -144,11 +143,7 @@ def _further_measures(
         for i, model in enumerate(models):
             of_models[i] = mean_of_known(values[rows[model]])
         of_models = np.where(np.isnan(fits.slope), np.nan, of_models)
-        yield (
-            measure,
-            of_models + fits.slope if measure.per else of_models,
-            mean_of_known(fits.mean),
-        )
+        yield measure, of_models + fits.slope if measure.per else of_models
 
 
 def _runs(result: Result, members: Members, table: YearTable) -> _Runs:

@@ -111,7 +111,7 @@ def _with_region(result: Result, mean: YearTable, rules: Rules) -> Result:
     shape, year = Shape.STRAIGHT, np.nan
     if mean.against is None and not np.isnan(found.trends.t[0]):
         amounts, indices = mean.means[0].astype(float), mean.indices[0]
-        own = np.isfinite(amounts) & np.isfinite(indices).all(axis=0)
+        own = mean.is_known[0]
         shape, _, year = likeliest_course(amounts[own], indices[:, own], mean.years[own])
     finding = replace(
         result.finding,
@@ -133,7 +133,7 @@ def _years_used(table: YearTable) -> Floats:
     """Return the shape (4, series): the first and the last year, their number, and their mean."""
     used = np.empty((4, len(table)))
     for rows, slab in table.slabs():
-        counts = np.isfinite(slab.means[:]) & np.isfinite(slab.indices).all(axis=1)
+        counts = slab.is_known
         n = np.where(counts.any(axis=1), counts.sum(axis=1), np.nan)
         first, last = counts.argmax(axis=1), -1 - counts[:, ::-1].argmax(axis=1)
         total = slab.means[:].sum(axis=1, where=counts, dtype=float)

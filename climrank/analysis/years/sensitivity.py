@@ -9,6 +9,7 @@ import numpy as np
 from climrank.analysis.options import Settings
 from climrank.analysis.years.ensemble import with_ensemble
 from climrank.analysis.years.finding import rules_alone
+from climrank.analysis.years.indices import estimate_of
 from climrank.analysis.years.stability import years_of_checks
 from climrank.analysis.years.usable import Usable, stored_settings
 from climrank.core.arrays import Floats, Mask
@@ -152,8 +153,7 @@ def _rules(result: Result, options: Settings) -> Rules:
 
 
 def _years_of(table: YearTable) -> tuple[float, float]:
-    known = np.isfinite(table.means[0]) & np.isfinite(table.indices[0]).all(axis=0)
-    years = table.years[known]
+    years = table.years[table.is_known[0]]
     return (float(years[0]), float(years[-1])) if len(years) else (np.nan, np.nan)
 
 
@@ -168,7 +168,7 @@ def _of_run(result: Result, change: _Change, options: Settings) -> Variant:
     found = find_changes(change.of_table(table), is_tested, np.empty(0, np.int64), rules)
     mean = change.of_table(result.regional_mean(table))
     region = find_trends(mean, rules_alone(rules, rules.confidence)).trends
-    trend = _shown(result, Estimate(region.slope, region.low, region.high, p_value=region.pvalue))
+    trend = _shown(result, estimate_of(region))
     return Variant(
         change.name, trend, *_years_of(mean), *_counts(found.decision, found.trends.slope)
     )

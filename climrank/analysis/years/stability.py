@@ -41,7 +41,7 @@ def regional_checks(
 ) -> dict[Measure, Estimate]:
     """Test the regional mean again, without some of its years. Steps follow the first indices."""
     trends, years = found.trends, mean.years
-    is_known = np.isfinite(mean.means[0]) & np.isfinite(mean.indices[0]).all(axis=0)
+    is_known = mean.is_known[0]
     first, last = years[is_known][[0, -1]] if is_known.any() else (np.nan, np.nan)
     year = _most_influential_year(mean, is_known, trends.slope[0], rules)
     checks = {

@@ -48,7 +48,7 @@ def fit_links(
             own = lines.under(_testing_index(lines.designs, i))
             if len(own.rows):
                 response = fit_lines(own, table.years, noise, rules)
-                put(link, rows[own.rows], Link(response, own.t / np.sqrt(own.t**2 + own.df)))
+                put(link, rows[own.rows], Link(response, own.correlation))
         if len((own := lines.under(_without_first(lines.designs, n_indices))).rows):
             put(raw, rows[own.rows], fit_lines(own, table.years, noise, rules))
 
@@ -60,7 +60,7 @@ def correlations(table: YearTable, rules: Rules, i: int) -> Floats:
     """Return each series' partial rank correlation with index i, given time and the others."""
     lines, found = Lines.of(table, rules.scoring, rules.min_years), np.full(len(table), np.nan)
     own = lines.under(_testing_index(lines.designs, i))
-    found[own.rows] = own.t / np.sqrt(own.t**2 + own.df)
+    found[own.rows] = own.correlation
     return found
 
 

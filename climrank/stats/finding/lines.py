@@ -74,7 +74,7 @@ class Lines:
     @classmethod
     def of(cls, table: YearTable, scoring: Scoring, min_years: int) -> "Lines":
         amounts = np.asarray(table.means, dtype=float)
-        valid = np.isfinite(amounts) & np.isfinite(table.indices).all(axis=1)
+        valid = table.is_known
         valid &= ~np.isinf(amounts).any(axis=1, keepdims=True)
         amounts = np.where(valid, amounts, np.nan)
         course = table.course
@@ -137,11 +137,20 @@ class Lines:
     def t(self) -> Floats:
         return np.asarray(np.divide(*self.fit))
 
+    @property
+    def correlation(self) -> Floats:
+        """The scores' partial correlation with the last regressor."""
+        return as_correlation(self.t, self.df)
+
     def chance_of_order(self, rows: Ints) -> Floats:
         """Return how likely any one order of the scores is. Signs and small counts have few."""
         scores = np.sort(np.where(np.isnan(self.amounts[rows]), np.nan, self.scores[rows]), axis=1)
         ways = (equals_before(np.diff(scores) <= _TIED) + 1) / np.arange(2, scores.shape[1] + 1)
         return np.asarray(ways.prod(axis=1, where=~np.isnan(scores[:, 1:])))
+
+
+def as_correlation(t: Floats, df: Ints) -> Floats:
+    return np.asarray(t / np.sqrt(t**2 + df))
 
 
 def _scores(values: Floats, valid: Mask, table: ScoreTable) -> Floats:

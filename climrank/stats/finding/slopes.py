@@ -5,8 +5,8 @@ So the interval leaves out zero just when the test rejects, and has the test's s
 
 import numpy as np
 
-from climrank.core.arrays import Floats, Ints, equals_before
-from climrank.stats.finding.lines import Lines
+from climrank.core.arrays import Floats, equals_before
+from climrank.stats.finding.lines import Lines, as_correlation
 from climrank.stats.finding.loops import invert_rank_test
 from climrank.stats.ranks.scores import ScoreTable
 
@@ -41,8 +41,8 @@ def rank_slopes(lines: Lines, scores: ScoreTable, critical: Floats | None = None
         which,
         designs.course,
         designs.basis,
-        _as_correlation(t, lines.df[:, None]),
-        _as_correlation(lines.t, lines.df),
+        as_correlation(t, lines.df[:, None]),
+        lines.correlation,
         per_score * error,
         slopes,
     )
@@ -50,7 +50,3 @@ def rank_slopes(lines: Lines, scores: ScoreTable, critical: Floats | None = None
     slopes[:, 1:2] = np.minimum(slopes[:, 1:2], slopes[:, :1])
     slopes[:, 2:] = np.maximum(slopes[:, 2:], slopes[:, :1])
     return np.asarray(slopes.T)
-
-
-def _as_correlation(t: Floats, df: Ints) -> Floats:
-    return np.asarray(t / np.sqrt(t**2 + df))
